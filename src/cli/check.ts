@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { basename, dirname } from "node:path";
 import type { Command } from "commander";
+import { rulesFor, type TransferHost } from "../plugins/transfer/settings.ts";
 import { corePolicy } from "../server/contract/config.ts";
 import { Refusal } from "../server/contract/plugin.ts";
 import { inspectZoneFile } from "../store/zone-files.ts";
@@ -10,16 +11,16 @@ import { formatRecord } from "../wire/rdata/index.ts";
 import type { ResourceRecord } from "../wire/record.ts";
 import { plural, printable, renderDiagnostic } from "../zonefile/diagnostics.ts";
 import { originOfFileName, parseOrigin } from "../zonefile/file-name.ts";
+import { type ConfigOptions, hasConfiguration, withConfig } from "./remote.ts";
 
-interface CheckOptions {
+interface CheckOptions extends ConfigOptions {
   readonly origin?: string;
   readonly print?: boolean;
   readonly generic?: boolean;
 }
 
 export function registerCheck(program: Command): void {
-  program
-    .command("check")
+  withConfig(program.command("check"))
     .description("check a zone file, and report every problem in it")
     .argument("<file>", "the zone file")
     .option("--origin <name>", "the zone's name, if neither the file's name nor its SOA tells it")
@@ -28,9 +29,9 @@ export function registerCheck(program: Command): void {
     .action(check);
 }
 
-async function check(path: string, options: CheckOptions): Promise<void> {
+async function check(path: string, options: CheckOptions, command: Command): Promise<void> {
   const origin = originOfFile(path, options.origin);
-  const signatureValidity = corePolicy["signature-validity"].parse(undefined);
+  const signatureValidity = await validityOfCopies(origin, options, command);
   const { result, records } = inspectZoneFile({ path, origin, root: dirname(path), signatureValidity });
   for (const diagnostic of result.diagnostics) process.stderr.write(`${renderDiagnostic(diagnostic).join("\n")}\n`);
   if (!result.data) {
@@ -40,6 +41,22 @@ async function check(path: string, options: CheckOptions): Promise<void> {
   }
   if (options.print || options.generic) await print(records, options.generic);
   else if (result.data) console.log(`${displayName(origin)} is fit to serve: ${plural(records.length, "record")}`);
+}
+
+/** The validity of the signatures that secondaries get, if any do. With no configuration, they may. */
+async function validityOfCopies(origin: Name, options: CheckOptions, command: Command): Promise<number | undefined> {
+  const usual = corePolicy["signature-validity"].parse(undefined);
+  if (!hasConfiguration(command)) return usual;
+  const { loadConfiguration } = await import("./configuration.ts");
+  try {
+    const config = loadConfiguration(options) as TransferHost["config"];
+    const policy = config.policyOf(origin);
+    return policy.dnssec && rulesFor(config, origin).length > 0 ? policy["signature-validity"] : undefined;
+  } catch (error) {
+    if (!(error instanceof Refusal) || command.getOptionValueSource("config") !== "default") throw error;
+    console.error(`warning: ${options.config} cannot be used, so the default policy is assumed`);
+    return usual;
+  }
 }
 
 async function print(records: Iterable<ResourceRecord>, generic?: boolean): Promise<void> {

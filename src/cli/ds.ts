@@ -1,13 +1,14 @@
 import type { Command } from "commander";
-import { dsOf } from "../dnssec/ds.ts";
 import { wantedKeys } from "../dnssec/keys/ring.ts";
+import { requestedDs, UNCHECKED } from "../plugins/keys/situation.ts";
 import { Refusal } from "../server/contract/plugin.ts";
-import type { Step, ZoneStatus } from "../server/contract/status.ts";
+import type { ZoneStatus } from "../server/contract/status.ts";
 import { Type } from "../wire/codes.ts";
 import { formatDuration } from "../wire/duration.ts";
 import { displayName, formatName, type Name } from "../wire/name.ts";
 import { formatRdata } from "../wire/rdata/index.ts";
 import { parseOrigin } from "../zonefile/file-name.ts";
+import { loadConfiguration } from "./configuration.ts";
 import { readRing } from "./key/list.ts";
 import { askIfRunning, type ConfigOptions, withConfig } from "./remote.ts";
 
@@ -30,32 +31,38 @@ async function printDs(zone: string, options: Options): Promise<void> {
   const status = (await askIfRunning(options, "status", { zone: formatName(origin) }))?.result as
     | ZoneStatus
     | undefined;
-  // The server also knows the DS records of another signer, which the key files do not.
-  const served = status && servedDs(origin, status.steps);
-  const keys = wantedKeys(readRing(zone, options));
+  const served = status && servedDs(origin, status);
+  const ring = readRing(zone, options);
+  const keys = wantedKeys(ring);
   if (keys.length === 0) {
     throw new Refusal(`${displayName(origin)} asks for no DS now`, "Start the server: `signalbox status` tells why.");
   }
-  const ds = served ?? keys.map((key) => formatRdata(Type.DS, dsOf(origin, key.dnskey)));
+  const ds = served?.ds ?? requestedDs(ring);
   const dnskey = keys.map((key) => formatRdata(Type.DNSKEY, key.dnskey));
   if (!status) console.error("warning: no server is running, and a DS is safe only while the signed zone is served");
+  const isUnchecked = status
+    ? served?.warning
+    : !ring.anchored && loadConfiguration(options).settings.outbound.resolver.length === 0;
+  const warning = isUnchecked ? UNCHECKED : undefined;
+  if (warning) console.error(`warning: ${warning}`);
   const ofKeys = ds.filter((text) => keys.some((key) => text.split(" ")[1] === String(key.dnskey[3])));
   if (ofKeys.length > dnskey.length && (options.dnskey || options.json)) {
     console.error("warning: the parent needs the other signer's keys as well");
   }
   const lines = (type: string, texts: string[]): string =>
     texts.map((text) => `${formatName(origin)} IN ${type} ${text}`).join("\n");
-  if (options.json) console.log(JSON.stringify({ zone: displayName(origin), ds: ds.map(fieldsOf), dnskey }));
+  if (options.json) console.log(JSON.stringify({ zone: displayName(origin), ds: ds.map(fieldsOf), dnskey, warning }));
   else console.log(options.dnskey ? lines("DNSKEY", dnskey) : lines("DS", ds));
 }
 
 /** A DS that is handed over too early makes the zone bogus for resolvers that hold unsigned answers. */
-function servedDs(origin: Name, steps: readonly Step[]): string[] {
+function servedDs(origin: Name, { steps }: ZoneStatus): { ds: string[]; warning?: string } {
   const step = steps.find(({ name }) => name === "cds-published");
-  if (step?.data?.ds) return step.data.ds as string[];
+  if (step?.data?.ds) return step.data as { ds: string[] };
   const reason = step?.text ?? steps.find(({ state }) => state !== "done")?.text ?? "it is not signed by this server";
+  const guide = steps.find(({ name }) => name === "ds-paused" || name === "move");
   const wait = step?.next && `Ask again in ${formatDuration(Math.max(1, step.next - Date.now() / 1000))}.`;
-  throw new Refusal(`there is no DS to hand over for ${displayName(origin)}: ${reason}`, wait || undefined);
+  throw new Refusal(`there is no DS to hand over for ${displayName(origin)}: ${reason}`, wait || guide?.remedy);
 }
 
 /** The four fields that a registrar's form asks for (RFC 4034 §5.1). */

@@ -67,6 +67,10 @@ export function registerKey(program: Command): void {
     .option("--former", "write the keys that are out of use instead")
     .action(exportKeys);
 
+  command("resume", "ask the parent for our DS again, after someone has removed it or added another").action(
+    (zone: string, options: Options) => tell(options, "key-resume", { zone }),
+  );
+
   command("accept-loss", "go on without keys that are lost for good").action((zone: string, options: Options) =>
     tell(options, "key-accept-loss", { zone }),
   );

@@ -9,8 +9,8 @@ import { forTerminal } from "../server/log.ts";
 import { Type } from "../wire/codes.ts";
 import { displayName, formatName, type Name, ROOT } from "../wire/name.ts";
 import { parseOrigin } from "../zonefile/file-name.ts";
-import { askIfRunning } from "./remote.ts";
-import { hasConfiguration, type SurveyOptions, surveying, withResolver } from "./survey.ts";
+import { askIfRunning, hasConfiguration } from "./remote.ts";
+import { type SurveyOptions, surveying, withResolver } from "./survey.ts";
 
 export function registerNotify(program: Command): void {
   withResolver(program.command("notify"))

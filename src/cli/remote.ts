@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import type { Command } from "commander";
 import { stateDirectoryOf } from "../server/config/document.ts";
 import { Refusal } from "../server/contract/plugin.ts";
@@ -13,6 +14,11 @@ export class NotRunning extends Refusal {}
 
 export function withConfig(command: Command): Command {
   return command.option("-c, --config <file>", "the configuration file", "signalbox.yaml");
+}
+
+/** A file that was named must exist, and the default one need not. */
+export function hasConfiguration(command: Command): boolean {
+  return command.getOptionValueSource("config") !== "default" || existsSync(command.opts<ConfigOptions>().config);
 }
 
 /** Runs a command on the server, if one is running. */

@@ -62,7 +62,8 @@ async function sign(path: string, options: SignOptions): Promise<void> {
   const { denial, zonemd, "signature-validity": validity, "dnskey-ttl": ttl } = config.policyOf(origin);
   if (denial === "compact") throw new Refusal("compact denial cannot be written to a file", "Use nsec or nsec3.");
 
-  const result = readZoneFile({ path, origin, root: dirname(path), signatureValidity: validity });
+  // The check counts on half the validity, as a server renews then. These signatures all start with three quarters.
+  const result = readZoneFile({ path, origin, root: dirname(path), signatureValidity: validity * 1.5 });
   for (const diagnostic of result.diagnostics) console.error(renderDiagnostic(diagnostic).join("\n"));
   if (!result.data) throw new Refusal(`${path} has errors, so it was not signed`);
   const data = new ZoneData(result.data);

@@ -1,4 +1,3 @@
-import { existsSync } from "node:fs";
 import type { Command } from "commander";
 import { createOutbound } from "../net/outbound.ts";
 import { parseResolver } from "../net/resolver/root.ts";
@@ -6,7 +5,7 @@ import { Survey } from "../net/survey.ts";
 import { coreSettings } from "../server/contract/config.ts";
 import { Refusal } from "../server/contract/plugin.ts";
 import { loadConfiguration } from "./configuration.ts";
-import { type ConfigOptions, withConfig } from "./remote.ts";
+import { type ConfigOptions, hasConfiguration, withConfig } from "./remote.ts";
 
 /** For the commands that look at the public DNS by themselves, with no server running. */
 
@@ -19,11 +18,6 @@ export function withResolver(command: Command): Command {
   return withConfig(command)
     .option("--resolver <address>", "a validating resolver, or `builtin`, in place of outbound.resolver")
     .option("--json", "print JSON");
-}
-
-/** A file that was named must exist, and the default one need not. */
-export function hasConfiguration(command: Command): boolean {
-  return command.getOptionValueSource("config") !== "default" || existsSync(command.opts<SurveyOptions>().config);
 }
 
 /** Runs `work` under the configuration's `outbound` settings. */

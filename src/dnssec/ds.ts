@@ -44,6 +44,11 @@ export function dsMatches(owner: Name, ds: Uint8Array, dnskey: Uint8Array): bool
   return hasKnownDigest(ds) && equalBytes(ds, dsOf(owner, dnskey, ds[3]));
 }
 
+/** The `keyId` of the key that a DS or CDS names. */
+export function keyIdOfDs(ds: Uint8Array): number {
+  return (ds[2] << 16) | readU16(ds, 0);
+}
+
 /** Whether a CDS asks for the DS RRset to be removed, which algorithm 0 means. */
 export function isDeleteCds(rdata: Uint8Array): boolean {
   return rdata[2] === 0;

@@ -23,10 +23,23 @@ export interface Server {
 /** Says what is wrong with a reply, to follow the server's name in a sentence. */
 export type Objection = (message: Message) => string | undefined;
 
+/** A zone's servers, and why the addresses of others could not be looked up. */
+export interface Roster {
+  readonly servers: readonly Server[];
+  readonly unresolved: readonly string[];
+}
+
+export interface Failure {
+  readonly server: Server;
+  readonly text: string;
+  /** `lame`: it answered, and not as a server of the zone. `forbidden`: the address guard refused it. */
+  readonly kind: "lame" | "silent" | "forbidden";
+}
+
 /** What a set of servers said to one question. */
 interface Poll {
   readonly replies: readonly { readonly server: Server; readonly message: Message }[];
-  readonly failures: readonly { readonly server: Server; readonly text: string; readonly forbidden: boolean }[];
+  readonly failures: readonly Failure[];
   /** The servers left out because this host cannot reach their address family. */
   readonly skipped: readonly Server[];
 }
@@ -89,59 +102,80 @@ export class Survey {
   }
 
   async addressesOf(host: Name): Promise<string[]> {
-    const read = (type: number): Promise<string[]> =>
-      this.lookup(host, type, ({ answers }) => rdatasOf(answers, type).map(addressOf));
-    return (await Promise.all(ADDRESS_TYPES.map(read))).flat();
+    return (await Promise.all(ADDRESS_TYPES.map((type) => this.#addresses(host, type)))).flat();
   }
 
-  async serversOf(zone: Name): Promise<Server[]> {
+  async serversOf(zone: Name): Promise<Roster> {
     const hosts = await this.lookup(zone, Type.NS, ({ answers }) => rdatasOf(answers, Type.NS, zone).map(hostOf));
     return this.serversAt(zone, hosts);
   }
 
-  /** Every address of `hosts`, which serve `zone`. */
-  async serversAt(zone: Name, hosts: readonly Name[]): Promise<Server[]> {
-    const expand = async (host: Name): Promise<Server[]> =>
-      (await this.addressesOf(host)).map((address) => ({ host, address }));
-    const servers = (await Promise.all(hosts.slice(0, MAX_SERVERS).map(expand))).flat();
-    if (servers.length === 0) throw new OutboundError("failed", `no nameserver of ${displayName(zone)} has an address`);
+  /** Every address of `hosts`, which serve `zone`, as far as they can be looked up. */
+  async serversAt(zone: Name, hosts: readonly Name[]): Promise<Roster> {
+    const servers: Server[] = [];
+    const unresolved: string[] = [];
+    const lookups = hosts.slice(0, MAX_SERVERS).flatMap((host) => ADDRESS_TYPES.map((type) => ({ host, type })));
+    const results = await Promise.all(lookups.map(({ host, type }) => this.#addresses(host, type).catch(asResult)));
+    for (const [i, result] of results.entries()) {
+      if (result instanceof OutboundError) unresolved.push(result.message);
+      else servers.push(...result.map((address) => ({ host: lookups[i].host, address })));
+    }
+    if (servers.length === 0) {
+      throw new OutboundError("failed", unresolved[0] ?? `no nameserver of ${displayName(zone)} has an address`);
+    }
     if (Math.max(hosts.length, servers.length) > MAX_SERVERS) {
       throw new OutboundError("failed", `${displayName(zone)} has more than ${MAX_SERVERS} nameserver addresses`);
     }
-    return servers;
+    return { servers, unresolved };
   }
 
   /** Asks every one of `servers`, without recursion. */
-  async askAll(servers: readonly Server[], name: Name, type: number, objection = unlessAuthoritative): Promise<Poll> {
-    const results = await Promise.all(servers.map((server) => this.#ask(server, name, type)));
+  async askAll(
+    servers: readonly Server[],
+    name: Name,
+    type: number,
+    objection = unlessAuthoritative,
+    tcp = false,
+  ): Promise<Poll> {
+    const ask = ({ address }: Server): Promise<Message | OutboundError> =>
+      this.send(address, this.outbound.port, dnssecQuery(name, type), { tcp });
+    const results = await Promise.all(servers.map(ask));
     const replies = [];
-    const failures = [];
+    const failures: Failure[] = [];
     const skipped = [];
     const anyAnswered = results.some((result) => !(result instanceof OutboundError));
     for (const [i, result] of results.entries()) {
       const server = servers[i];
       if (!(result instanceof OutboundError)) {
         const fault = objection(result);
-        if (fault) failures.push({ server, text: `${describeServer(server)} ${fault}`, forbidden: false });
+        if (fault) failures.push({ server, text: `${describeServer(server)} ${fault}`, kind: "lame" });
         else replies.push({ server, message: result });
       } else if (anyAnswered && this.#reachability.lacksFamily(server.address, result)) skipped.push(server);
       else {
-        const text = `${displayName(server.host)}: ${result.message}`;
-        failures.push({ server, text, forbidden: result.failure === "forbidden" });
+        const text = `${displayName(server.host)}${tcp ? " over TCP" : ""}: ${result.message}`;
+        failures.push({ server, text, kind: result.failure === "forbidden" ? "forbidden" : "silent" });
       }
     }
     return { replies, failures, skipped };
   }
 
-  /** Asks `servers` in turn, from a random one on, until one gives a usable reply. */
+  /** Asks `servers` in turn, from a random one on and with the failing ones last, until one gives a usable reply. */
   async askAny(servers: readonly Server[], name: Name, type: number, objection: Objection): Promise<Message> {
+    const first = randomInt(servers.length);
+    const inTurn = [...servers.slice(first), ...servers.slice(0, first)];
+    const rank = (server: Server): number => Number(this.isFailing(server.address) ?? false);
     let problem = "";
-    for (let i = 0, first = randomInt(servers.length); i < servers.length; i++) {
-      const { replies, failures } = await this.askAll([servers[(first + i) % servers.length]], name, type, objection);
+    for (const server of inTurn.sort((a, b) => rank(a) - rank(b))) {
+      const { replies, failures } = await this.askAll([server], name, type, objection);
       if (replies.length > 0) return replies[0].message;
       problem = failures[0].text;
     }
     throw new OutboundError("failed", problem);
+  }
+
+  /** Whether the last query to a nameserver, for any zone, went unanswered. Undefined if there was none. */
+  isFailing(address: string): boolean | undefined {
+    return this.#reachability.isFailing({ address, port: this.outbound.port });
   }
 
   /** Like `Outbound.exchange`, but a failure is the result, and a server that just fell silent is not waited for. */
@@ -155,6 +189,7 @@ export class Survey {
     return this.#reachability.attempt(
       endpoint,
       async () => (await this.outbound.exchange(endpoint, request, options)).message,
+      options?.tcp,
     );
   }
 
@@ -166,8 +201,8 @@ export class Survey {
     });
   }
 
-  #ask({ address }: Server, name: Name, type: number): Promise<Message | OutboundError> {
-    return this.send(address, this.outbound.port, dnssecQuery(name, type));
+  #addresses(host: Name, type: number): Promise<string[]> {
+    return this.lookup(host, type, ({ answers }) => rdatasOf(answers, type).map(addressOf));
   }
 }
 

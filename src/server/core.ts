@@ -1,7 +1,9 @@
 import type { Logger } from "pino";
 import { createOutbound, type Outbound } from "../net/outbound.ts";
+import { CLOCK_CHECK_INTERVAL, ClockWatch } from "../store/clock.ts";
 import type { State } from "../store/state.ts";
 import { ancestry, displayName, type Name } from "../wire/name.ts";
+import { isPostdated } from "../zone/renewal.ts";
 import { runCommand } from "./commands.ts";
 import type { AnyConfig } from "./config/resolve.ts";
 import type { Shape } from "./contract/config.ts";
@@ -63,6 +65,19 @@ export class Core {
       answerers,
       loadEnded: () => router.endLoading(),
     });
+  }
+
+  /** Until the server stops, keeps a clock that is set back from putting work off, or leaving signatures postdated. */
+  watchClock(): void {
+    const clock = new ClockWatch((seconds) => {
+      if (seconds > 0) return;
+      this.scheduler.advance(-seconds);
+      for (const { origin, version } of this.zones.values()) {
+        if (version && isPostdated(version.image, this.now())) this.pipeline.refresh(origin);
+      }
+    });
+    const timer = setInterval(() => clock.skew(), CLOCK_CHECK_INTERVAL).unref();
+    this.stopping.signal.addEventListener("abort", () => clearInterval(timer));
   }
 
   get zones(): ReadonlyMap<Name, HostedZone> {

@@ -44,6 +44,11 @@ export class Scheduler {
     for (const job of this.#jobs) job.start();
   }
 
+  /** Brings every plan forward, after the clock has been set back by so much. */
+  advance(seconds: number): void {
+    for (const job of this.#jobs) job.advance(seconds);
+  }
+
   /** Starts nothing more, and resolves when what is running has ended. */
   async stop(): Promise<void> {
     this.#started = false;
@@ -106,6 +111,12 @@ export class ScheduledJob implements Job {
 
   start(): void {
     this.#active = true;
+    this.#lookSoon();
+  }
+
+  advance(seconds: number): void {
+    // Times of 1 and below stand for precedence. The order of all plans stays as it is.
+    for (const plan of this.#plans.values()) if (plan.time > 1) plan.time = Math.max(1, plan.time - seconds);
     this.#lookSoon();
   }
 

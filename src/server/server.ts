@@ -132,6 +132,7 @@ export class Server {
   async #load(core: Core, launch: Launch): Promise<void> {
     const progress = setInterval(() => this.log.info(`loading: ${zoneCount(core)} so far`), PROGRESS_MS).unref();
     core.scheduler.start();
+    core.watchClock();
     await core.pipeline.load(() => launch.load());
     clearInterval(progress);
   }

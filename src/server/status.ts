@@ -1,5 +1,5 @@
 import { displayName } from "../wire/name.ts";
-import { renewalOf } from "../zone/renewal.ts";
+import { isPostdated, renewalOf } from "../zone/renewal.ts";
 import { MILESTONES, type Milestone, type Step, type ZoneStatus } from "./contract/status.ts";
 import type { HostedZone } from "./pipeline/hosted-zone.ts";
 import type { PluginSet } from "./plugin-set.ts";
@@ -21,18 +21,20 @@ export function statusOf(zone: HostedZone, plugins: PluginSet, now: number, next
   const reached = MILESTONES.findLast((name) => steps.some((step) => step.name === name && step.state === "done"));
   return {
     zone: displayName(zone.origin),
-    state: zone.version ? (reached ?? "loaded") : "not-loaded",
+    state: zone.version && !zone.withheld ? (reached ?? "loaded") : "not-loaded",
     serial: zone.version?.serial ?? null,
     source: zone.source,
     steps,
   };
 }
 
-function coreSteps({ version, rejection, failure }: HostedZone, now: number, next: number | undefined): Step[] {
+function coreSteps(zone: HostedZone, now: number, next: number | undefined): Step[] {
+  const { version, rejection, failure, withheld } = zone;
   const problem = rejection ?? failure;
-  const serving = version
-    ? `serial ${version.serial}, the last good version, is still served`
-    : "the zone is not served";
+  const serving =
+    version && !withheld
+      ? `serial ${version.serial}, the last good version, is still served`
+      : "the zone is not served";
   const steps: Step[] = [];
   if (problem) {
     steps.push({
@@ -66,6 +68,15 @@ function coreSteps({ version, rejection, failure }: HostedZone, now: number, nex
       state: "blocked",
       text: "signatures have expired, so validators reject the zone",
       since,
+    });
+  }
+  if (version && isPostdated(version.image, now)) {
+    const text = "signatures are dated in the future, so either the clock is behind or validators reject the zone";
+    steps.push({
+      name: "signatures",
+      state: "blocked",
+      text,
+      remedy: "Check the clock. They are made again as soon as a version can be published.",
     });
   }
   return steps;

@@ -29,3 +29,6 @@ export function sameRecords(a: readonly Uint8Array[], b: readonly Uint8Array[]):
 export function hasRecord(rdatas: readonly Uint8Array[], rdata: Uint8Array): boolean {
   return rdatas.some((other) => equalBytes(other, rdata));
 }
+
+/** No TTL is served above this, nor waited for: resolvers keep nothing longer (RFC 8767 §4). */
+export const LONGEST_TTL = 604_800;

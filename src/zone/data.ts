@@ -1,7 +1,7 @@
 import { ByteWriter, readU16, readU32, writeU32 } from "../wire/bytes.ts";
 import { compareNameAt, type Name, nameAt, nameLengthAt, sortKey } from "../wire/name.ts";
 import { canonicalRRset } from "../wire/rdata/index.ts";
-import type { RRset } from "../wire/record.ts";
+import { LONGEST_TTL, type RRset } from "../wire/record.ts";
 
 /** The RRsets from `index` up to `next` give way to the packed octets from `start` up to `end`. */
 interface Edit {
@@ -24,6 +24,7 @@ export class ZoneData {
   /** The number of RRsets. */
   readonly size: number;
   readonly #index: number;
+  #largestTtl: number | undefined;
 
   constructor(bytes: Uint8Array) {
     this.bytes = bytes;
@@ -91,8 +92,37 @@ export class ZoneData {
     for (let index = this.indexOf(name); index < this.size; index++) yield this.at(index);
   }
 
+  *ofType(type: number): Generator<RRset> {
+    for (let index = 0; index < this.size; index++) {
+      if (readU16(this.bytes, this.#ttlOffset(index) - 2) === type) yield this.at(index);
+    }
+  }
+
   *[Symbol.iterator](): Generator<RRset> {
     for (let index = 0; index < this.size; index++) yield this.at(index);
+  }
+
+  /** The largest TTL of any RRset. One with its top bit set counts as zero (RFC 2181 §8). */
+  get largestTtl(): number {
+    if (this.#largestTtl === undefined) {
+      let largest = 0;
+      for (let index = 0; index < this.size; index++) {
+        largest = Math.max(largest, readU32(this.bytes, this.#ttlOffset(index)) | 0);
+      }
+      this.#largestTtl = largest;
+    }
+    return this.#largestTtl;
+  }
+
+  /** The same contents with no TTL above `LONGEST_TTL`. */
+  capped(): ZoneData {
+    if (this.largestTtl <= LONGEST_TTL) return this;
+    const bytes = new Uint8Array(this.bytes);
+    for (let index = 0; index < this.size; index++) {
+      const at = this.#ttlOffset(index);
+      if ((readU32(bytes, at) | 0) > LONGEST_TTL) writeU32(bytes, at, LONGEST_TTL);
+    }
+    return new ZoneData(bytes);
   }
 
   /** A copy in which each of `changes` replaces the RRset of its owner and type. One with no records removes it. */
@@ -137,6 +167,11 @@ export class ZoneData {
     }
     writeU32(bytes, entry, size);
     return new ZoneData(bytes);
+  }
+
+  #ttlOffset(index: number): number {
+    const at = this.offsetOf(index);
+    return at + nameLengthAt(this.bytes, at) + 2;
   }
 
   #isAt(index: number, name: Name, type: number): boolean {

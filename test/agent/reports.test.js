@@ -27,7 +27,12 @@ describeWithLab("ldns-verify-zone")("error reports", () => {
     const outbound = { ...lab.outbound, allow: ["127.93.0.0/24"] };
     parent = await Parent.start(lab, [...delegations, `other NS ${OPERATOR_NS[0]}`], { config: { outbound } });
     operator = await lab.startOperator({
-      config: { "error-reports": true, transfer: { allow: ["127.0.0.0/8"] } },
+      config: {
+        "error-reports": true,
+        transfer: { allow: ["127.0.0.0/8"] },
+        policies: { quiet: { cds: false } },
+        zones: { [`other.${PARENT}`]: { policy: "quiet" } },
+      },
       zones: Object.fromEntries(["a.test", "b.test", `away.${PARENT}`].map((zone) => [zone, labZone()])),
     });
   });

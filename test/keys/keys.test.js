@@ -97,7 +97,7 @@ describeWith(...VERIFIERS, "dnssec-cds")("a zone's keys", { concurrent: true, ti
   });
 
   test("a parent that never acts leaves both keys in place with a warning, until ds-seen", async () => {
-    const server = await start();
+    const server = await start({ "parent-patience": "8s" });
     const [old] = (await untilCds(server, ZONE)).map(tagOfDs);
     await key(server, "roll", ZONE, "--algorithm", "ed25519");
     expect(await refusal(server, "roll", ZONE)).toContain("already under way");

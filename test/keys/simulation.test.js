@@ -45,6 +45,7 @@ test(`no resolver can see a bogus zone in ${HISTORIES} histories of ${YEARS} yea
 });
 
 const MACHINE = "src/dnssec/keys/machine.ts";
+const REQUEST = "src/dnssec/keys/request.ts";
 const KEEPER = "src/plugins/keys/keeper.ts";
 
 /** Halves the wait that `call` starts, for records in one state. */
@@ -60,25 +61,24 @@ const MUTATIONS = {
   "a new key's signatures to reach caches": halved("key.signatures", "dataExpires", "rumoured"),
   "an old key's signatures to leave caches": halved("key.signatures", "dataExpires", "unretentive"),
   "a new algorithm's signatures to reach caches": halved("record", "dataExpires", "rumoured"),
-  "an old CDS to leave caches": [MACHINE, "clear: keysExpire }", "clear: (now + keysExpire) / 2 }"],
-  "an old DS to leave caches": [MACHINE, "expiry(ring.ttls.ds, now)", "(now + expiry(ring.ttls.ds, now)) / 2"],
+  "an old DS to leave caches": [REQUEST, "= expiry(ttls.ds, now)", "= (now + expiry(ttls.ds, now)) / 2"],
   "keys validated with an old DS to leave caches": [
-    MACHINE,
-    "ttls.dnskey, now) - now)",
-    "ttls.dnskey, now) - now) / 2",
+    REQUEST,
+    "(expiry(ttls.dnskey, now) - now)",
+    "(expiry(ttls.dnskey, now) - now) / 2",
   ],
-  propagation: [MACHINE, "clear + policy.propagationDelay <= now", "clear <= now"],
+  propagation: ["src/dnssec/keys/moment.ts", "clear + policy.propagationDelay <= now", "clear <= now"],
   "the last of the parent's servers": [
-    MACHINE,
+    REQUEST,
     "!isAmong(ring, key, parent.onAny) && newer.some((other) => isAmong(ring, other, parent.onAll))",
     "newer.some((other) => isAmong(ring, other, parent.onAny))",
   ],
-  "the parent to show a newer DS": [MACHINE, "isAmong(ring, other, parent.onAll)", 'other.ds.state === "wanted"'],
-  "a new look at the parent": [MACHINE, "outdated: moment.parent?.since ?? 0", "outdated: 0"],
+  "the parent to show a newer DS": [REQUEST, "isAmong(ring, other, parent.onAll)", 'other.ds.state === "wanted"'],
+  "a new look at the parent": [REQUEST, 'return via !== "dns" || isFresh;', "return true;"],
   "the previous signer's DNSKEY to leave caches": [MACHINE, "Math.max(dnskeyTtl, zoneTtl)", "dnskeyTtl"],
   "a TTL that was lowered": ["src/dnssec/keys/caches.ts", "horizon: expiry(memory, now)", "horizon: now"],
   "a TTL that was lowered before signing": [KEEPER, "withUnsignedPast(known, unsigned)", "known"],
-  "our secondaries": [KEEPER, " && this.#host.lagging(origin, previous.serial).length === 0", ""],
+  "our secondaries": [KEEPER, " && this.#lagging(previous).length === 0", ""],
   "a change to be published": [KEEPER, "shows(previous, ring, withCds) && this.", "this."],
   "true time after the clock jumps": ["src/dnssec/keys/ring.ts", "wait.clear + seconds", "wait.clear"],
 };

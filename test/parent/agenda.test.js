@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { discover } from "../../src/net/survey/discovery.ts";
-import { findParent, observeDs } from "../../src/net/survey/parent.ts";
+import { findParent, glimpse } from "../../src/net/survey/parent.ts";
 import { Survey } from "../../src/net/survey.ts";
 import { Agenda } from "../../src/plugins/parent-sync/agenda.ts";
 import { checkCds } from "../../src/plugins/parent-sync/consistency.ts";
@@ -85,8 +85,7 @@ test("routine looks at 5,000 zones of one parent cost one query each, and four l
     exchange: async () => ++counts.exchange && { message: denial },
   };
   const survey = new Survey(outbound, () => 0);
-  const known = { onAll: [], onAny: [], ttl: 300 };
-  await Promise.all(zones(5000).map(async (child) => observeDs(survey, await findParent(survey, child), child, known)));
+  await Promise.all(zones(5000).map(async (child) => glimpse(survey, await findParent(survey, child), child)));
   expect(counts).toEqual({ resolve: 4, exchange: 5000 });
 });
 

@@ -1,10 +1,11 @@
 import { describe, expect, test } from "vitest";
 import { DELETE_CDS, dsOf } from "../../src/dnssec/ds.ts";
+import { socketFailure } from "../../src/net/outbound/error.ts";
 import { OutboundError } from "../../src/net/outbound.ts";
-import { observeDs } from "../../src/net/survey/parent.ts";
+import { glimpse, observeDs } from "../../src/net/survey/parent.ts";
 import { compareDs, lacksOnlyDrafts } from "../../src/net/survey/request.ts";
 import { Survey } from "../../src/net/survey.ts";
-import { nextLook, notifyAt, track, withAttempt } from "../../src/plugins/parent-sync/progress.ts";
+import { isStuck, nextLook, notifyAt, track, withAttempt, withView } from "../../src/plugins/parent-sync/progress.ts";
 import { unaskedChanges } from "../../src/plugins/parent-sync/wishes.ts";
 import { Flag, Type } from "../../src/wire/codes.ts";
 import { parseName } from "../../src/wire/name.ts";
@@ -82,6 +83,20 @@ describe("timing", () => {
     expect([0, 1].map((jitter) => pause(settled, 9, jitter))).toEqual([2 * HOUR, 4 * HOUR]);
   });
 
+  test("a parent has ten days from when the view is consistent, and an obstacle on our side has one", () => {
+    const stuckAt = (progress) =>
+      [1, 7, 10, 12, 13].filter((days) => isStuck(progress, HOUR, 240 * HOUR, days * 24 * HOUR));
+    const obstructed = withView(track(undefined, "wish", false, 0), { findings: [{ text: "lame" }] }, 0);
+    expect(stuckAt(obstructed)).toEqual([1, 7, 10, 12, 13]);
+    expect(stuckAt(withView(obstructed, { findings: [] }, 0))).toEqual([10, 12, 13]);
+    expect(stuckAt(withView(obstructed, { findings: [] }, 72 * HOUR))).toEqual([13]);
+  });
+
+  test("a notification is not put off by a clock that was ahead", () => {
+    const notified = withAttempt(track(undefined, "wish", false, 48 * HOUR), { kind: "acknowledged" }, 48 * HOUR);
+    expect(notifyAt(notified, HOUR, 5)).toBe(5);
+  });
+
   test("a new wish, or an old one that is open again, is notified at once", () => {
     const notified = withAttempt(track(undefined, "wish", false, 0), { kind: "acknowledged" }, 0);
     expect(notifyAt(track(notified, "wish", false, 7), HOUR)).toBe(600);
@@ -104,17 +119,19 @@ describe("a parent whose servers do not all answer", () => {
     };
     const survey = new Survey({ port: 53, exchange }, () => state.now);
     const servers = Object.keys(network).map((address) => ({ host: parseName("ns.example"), address }));
+    const parent = { zone: parseName("example"), servers, unresolved: [] };
     return Object.assign(state, {
-      look: (known) => observeDs(survey, { zone: parseName("example"), servers }, origin, known),
+      look: () => observeDs(survey, parent, origin),
+      glimpse: () => glimpse(survey, parent, origin),
     });
   }
 
-  test("an address family without a route is reported and does not block", async () => {
+  test("an address family without a route is reported, and is no failure", async () => {
     const { failures, notes } = await world({ [V4]: "up", [V6]: "no-route" }).look();
     expect([failures, notes]).toEqual([[], [`this host cannot reach IPv6, so not checked: ns.example (${V6})`]]);
   });
 
-  test("an address family that only times out blocks for a while", async () => {
+  test("an address family that only times out is a failure for a while", async () => {
     const state = world({ [V4]: "up", [V6]: "timeout" });
     expect((await state.look()).failures).toHaveLength(1);
     state.now = 30;
@@ -126,7 +143,7 @@ describe("a parent whose servers do not all answer", () => {
     [{ [V4]: "up", [OTHER_V4]: "no-route" }],
     [{ [V4]: "up", [V6]: "up", [OTHER_V6]: "timeout" }],
     [{ [V4]: "up", [V6]: "forbidden" }],
-  ])("a dead server of a family that works always blocks: %j", async (network) => {
+  ])("a dead server of a family that works is always a failure: %j", async (network) => {
     const state = world(network);
     for (state.now of [0, 30, 9 * HOUR]) expect((await state.look()).failures).toHaveLength(1);
   });
@@ -137,11 +154,15 @@ describe("a parent whose servers do not all answer", () => {
     expect(state.asked.filter((address) => address === OTHER_V4)).toHaveLength(2);
   });
 
-  test("one query confirms a DS that has not changed", async () => {
-    const state = world({ [V4]: "up", [OTHER_V4]: "up", [V6]: "up" });
-    await state.look({ onAll: [NEW], onAny: [NEW], ttl: 60 });
-    expect(state.asked).toHaveLength(1);
-    await state.look({ onAll: [OLD], onAny: [OLD], ttl: 60 });
-    expect(state.asked).toHaveLength(5);
+  test("a routine look asks one server, and not one that is failing", async () => {
+    const state = world({ [V4]: "up", [OTHER_V4]: "timeout", [V6]: "no-route" });
+    await state.look();
+    state.asked.length = 0;
+    for (state.now of [10, 20, 30, 40, 50, 60, 70, 80]) await state.glimpse();
+    expect(state.asked).toEqual(Array(8).fill(V4));
+  });
+
+  test.each(["ENETUNREACH", "EHOSTUNREACH", "EACCES", "EPERM", "EINVAL", "ENETDOWN"])("%s means no route", (code) => {
+    expect(socketFailure({ address: V6, port: 53 }, Object.assign(new Error(code), { code })).failure).toBe("no-route");
   });
 });

@@ -18,15 +18,15 @@ describeWithLab()("watching the parent for good", () => {
     server = await lab.startOperator({
       zones: { "shop.test": labZone(), "plain.test": labZone() },
       config: {
-        zones: { "plain.test": { policy: "plain" } },
-        policies: { plain: { ...FAST_POLICY, dnssec: false } },
+        zones: { "plain.test": { policy: "plain" }, "shop.test": { policy: "insistent" } },
+        policies: { insistent: { "ds-removed": "ask-again" }, plain: { ...FAST_POLICY, dnssec: false } },
       },
     });
     for (const child of ["plain.test", "shop.test"]) await lab.delegate(child);
     await untilStep(server, "shop.test", "secure", { state: "done" });
   });
 
-  test("a DS that vanishes raises an event, brings the signal back, and is asked for again", async () => {
+  test("with ds-removed: ask-again, a DS that vanishes raises an event and is asked for again", async () => {
     await eventually(async () => expect(await signal("shop.test")).toEqual([]));
     await lab.registry.settled();
     const { ds } = await lab.delegation("shop.test");
@@ -84,19 +84,18 @@ describeWithLab()("watching the parent for good", () => {
     expect(await eventsOf(server, "late.test", "unexpected-ds")).toEqual([]);
   });
 
-  test("a dead server of the parent lets the NOTIFY go out, and keeps the DS from counting", async () => {
+  test("a dead server of the parent keeps neither the NOTIFY from going out nor the DS from counting", async () => {
     await lab.registry.settled();
     await lab.delegate("partial.test");
     await lab.lag(true);
     await lab.parents[1].stop();
     server.writeZone("partial.test", labZone());
     await eventually(async () => expect((await lab.delegation("partial.test")).ds).toHaveLength(1));
-    await afterMoreLooks(server, "partial.test", "parent");
+    await untilStep(server, "partial.test", "secure", { state: "done" });
     expect(await stepOf(server, "partial.test", "parent")).toMatchObject({
-      state: "waiting",
-      text: containing("b.nic.example"),
+      text: containing("24s longer"),
+      lines: [containing("b.nic.example")],
     });
-    expect(await stepOf(server, "partial.test", "secure")).toMatchObject({ state: "waiting" });
-    expect(await signal("partial.test")).toHaveLength(1);
+    await eventually(async () => expect(await signal("partial.test")).toEqual([]));
   });
 });

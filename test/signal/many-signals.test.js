@@ -23,7 +23,7 @@ function provider() {
       zone: (origin) => (origin === signaling.origin ? core : zones.get(origin)),
       zones: () => zones.values(),
       enclosingZone: () => undefined,
-      fact: (origin) => facts.get(origin),
+      fact: (origin, kind) => (kind === "parentDs" ? facts.get(origin) : undefined),
       offer: (_, offer) => core.offers.push(offer),
       refresh: () => core.refreshes++,
     },
@@ -35,7 +35,7 @@ function provider() {
     const apex = { [Type.NS]: nameBytes(NS), [Type.DNSKEY]: key, [Type.CDNSKEY]: key, [Type.CDS]: dsOf(origin, key) };
     const image = { get: (name, type) => ({ name, type, ttl: 60, rdatas: [apex[type]] }) };
     zones.set(origin, { origin, version: { origin, image } });
-    facts.set(origin, isSecure ? { value: { onAll: [apex[Type.CDS]] } } : undefined);
+    facts.set(origin, isSecure ? { value: { onAny: [apex[Type.CDS]] } } : undefined);
     signaling.touch(origin);
   };
   /** The mark of the key that a draft from these contents has for a child. */

@@ -90,7 +90,7 @@ test.each([
 
 test("a sound zone gets no remark", () => {
   const body = `@ NS ns\nns AAAA 2001:db8::1\nsub NS ns.sub\n NS sub\n A 192.0.2.1\n DS ${DS}\nns.sub A 192.0.2.2\nb NS x.sub\nw CNAME a.de\na.de TXT a`;
-  expect(read(APEX + body, { signatureValidity: 86_400 }).diagnostics).toEqual([]);
+  expect(read(APEX + body, { signatureValidity: 2 * 86_400 }).diagnostics).toEqual([]);
 });
 
 test("what warnings say of the served zone is so", () => {
@@ -106,7 +106,7 @@ test("the apex is checked", () => {
   const messages = (text, request) => read(text, request).diagnostics.map(said).join("\n");
   expect(messages("")).toMatch(/no SOA record.*\n.*no NS record/);
   expect(messages(`$ORIGIN other.\n${APEX}`)).toMatch(/this SOA is for other: correct it, or name the file other.zone/);
-  expect(messages(APEX, { signatureValidity: 3600 })).toMatch(/^2:1 the SOA expire \(1d\) is longer .* \(1h\)/);
+  expect(messages(APEX, { signatureValidity: 3600 })).toMatch(/^2:1 the SOA expire \(1d\) is longer .* \(30m\)/);
   expect(messages(APEX.replace("$TTL 300\n", ""))).toMatch(
     /^1:3 there is no \$TTL.* the SOA's minimum, here 300[^\n]*$/,
   );

@@ -2,7 +2,7 @@ import { adoptKeys, type ImportedKey } from "../../dnssec/keys/adoption.ts";
 import type { KeyHints } from "../../dnssec/keys/formats.ts";
 import { describeKey, emptyRing, isCurrent, isKsk, type KeyRing } from "../../dnssec/keys/ring.ts";
 import { type KeysHost, keyPolicyOf } from "../../plugins/keys/settings.ts";
-import { dsText } from "../../plugins/keys/status.ts";
+import { dsText } from "../../plugins/keys/situation.ts";
 import { Refusal } from "../../server/contract/plugin.ts";
 import { KeyFiles, readForeignKeys } from "../../store/key-files.ts";
 import { asBuffer } from "../../wire/bytes.ts";

@@ -1,6 +1,6 @@
 import { algorithmOf, keyTag } from "../../dnssec/algorithms.ts";
 import { isKsk, type KeyRing } from "../../dnssec/keys/ring.ts";
-import { dsText } from "../../plugins/keys/status.ts";
+import { dsText } from "../../plugins/keys/situation.ts";
 import { Refusal } from "../../server/contract/plugin.ts";
 import { KeyFiles } from "../../store/key-files.ts";
 import { Type } from "../../wire/codes.ts";

@@ -14,6 +14,7 @@ import {
   newKey,
   type RoleKey,
   type Scheme,
+  withdrawRequest,
 } from "./ring.ts";
 import { retire } from "./succession.ts";
 
@@ -46,7 +47,9 @@ export function adoptKeys(stored: KeyRing, keys: readonly ImportedKey[], policy:
   const current = ring.keys.filter(isCurrent);
   assignRoles(current);
   for (const key of added) putToUse(ring, key);
-  if (added.some(isKsk)) withdrawRequest(ring);
+  // A CDS for the keys that were here before would ask the parent to drop the DS of the imported ones.
+  if (added.some(isKsk)) withdrawRequest(ring, now);
+  ring.predecessor = undefined;
 
   const [leader] = current.filter(isKsk).slice(-1);
   ring.scheme = { algorithm: algorithmOf(leader.dnskey).name, split: leader.role === "ksk" };
@@ -76,10 +79,4 @@ function putToUse(ring: KeyRing, key: Key): void {
   key.signatures = turn(HIDDEN, isZsk(key));
   if (isKsk(key)) key.ds = { state: "possible" };
   if (isServed(key.signatures)) ring.coverage[algorithm] = turn(ring.coverage[algorithm] ?? HIDDEN, true);
-}
-
-/** A CDS for the keys that were here before would ask the parent to drop the DS of the imported ones. */
-function withdrawRequest(ring: KeyRing): void {
-  for (const key of ring.keys) if (key.ds.state === "wanted") key.ds = { state: "possible" };
-  ring.request = undefined;
 }

@@ -19,7 +19,7 @@ export interface Merged extends ApexKeys {
   readonly omitted: readonly string[];
 }
 
-function distinct(list: readonly Uint8Array[]): Uint8Array[] {
+export function distinct(list: readonly Uint8Array[]): Uint8Array[] {
   return list.filter((bytes, index) => !hasRecord(list.slice(0, index), bytes));
 }
 

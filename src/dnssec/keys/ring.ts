@@ -27,6 +27,8 @@ export interface Key extends KeyPair {
     readonly state: "hidden" | "wanted" | "possible";
     /** When it has left caches, propagation aside. Present only while the parent is seen without it. */
     readonly clear?: number;
+    /** The key is on its way out, and the parent has been seen without its DS. */
+    readonly gone?: true;
   };
 }
 
@@ -36,16 +38,38 @@ export interface Scheme {
   readonly split: boolean;
 }
 
-/** What we ask of the parent: the DS records of the `wanted` keys, or none at all. */
+/** What we ask of the parent: the DS records of the `wanted` keys, none at all, or no longer anything. */
 export interface Request {
-  readonly kind: "ds" | "delete";
+  readonly kind: "ds" | "delete" | "withdrawn";
   readonly since: number;
   /** When the previous CDS RRset has left caches, propagation aside. Absent until every server has this one. */
   readonly clear?: number;
-  /** For a deletion, once `clear` has passed: the date of the observation held then, which is too old to rely on. */
-  readonly outdated?: number;
+  /** The DS records of other signers that are asked for beside ours, in presentation form. */
+  readonly others?: readonly string[];
   /** The parent has taken too long over it. */
   readonly stuck?: true;
+}
+
+/** Someone has changed the DS RRset, and nothing is asked that would undo that. */
+export interface Pause {
+  readonly cause: "removed" | "added";
+  readonly since: number;
+  /** When the DS that was removed has left caches, propagation aside. */
+  readonly clear?: number;
+}
+
+/** The signer from whom a secure zone is moving here without its keys (RFC 6781 §4.3.5.1). */
+export interface Predecessor {
+  readonly since: number;
+  /** Its DNSKEY records, and those of them that the parent's DS points to, in base64. */
+  readonly dnskey: readonly string[];
+  readonly entries: readonly string[];
+  /** The longest TTL that its DNSKEY RRset has had. */
+  readonly ttl: number;
+  /** Its answers. Its keys stay published until they are hidden. */
+  readonly answers: Tracked;
+  /** Present while the parent's DS RRset lets the nameservers change: it has `both` signers' DS, or `none`. */
+  readonly parent?: { readonly has: "both" | "none"; readonly clear: number };
 }
 
 /** The keys of one zone, and all that must be remembered to change them safely. */
@@ -65,6 +89,16 @@ export interface KeyRing {
   /** The policy's strictness, as last acted on. */
   strict?: Strictness;
   request?: Request;
+  /** The last `Departure` that was acted on, and when resolvers stop asking those servers, propagation aside. */
+  departure?: { readonly at: number; readonly clear?: number };
+  predecessor?: Predecessor;
+  /** The parent has had a DS of ours since the operator last spoke. */
+  anchored?: true;
+  pause?: Pause;
+  /** The `keyId` of each DS that is not ours and that the operator lets us ask to have removed. */
+  dispensable?: readonly number[];
+  /** The `keyId` of each key that the operator has given up as lost. */
+  abandoned?: readonly number[];
   /** When it was last stored. */
   readonly saved?: number;
   /** These are the zone's first keys, and we never served it without them. */
@@ -81,18 +115,11 @@ export interface KeyPolicy extends Scheme {
   readonly propagationDelay: number;
   /** The first CDS need not wait for caches. */
   readonly immediate: boolean;
+  /** A DS that someone has removed is asked for again. */
+  readonly asksAgain: boolean;
   /** How long the parent may take before the zone counts as stuck. */
   readonly patience: number;
   readonly strict?: Strictness;
-}
-
-/** The parent's DS RRset as last seen. */
-export interface ParentView {
-  readonly onAll: readonly Uint8Array[];
-  readonly onAny: readonly Uint8Array[];
-  readonly ttl: number;
-  readonly via: "hosted" | "dns" | "operator";
-  readonly since: number;
 }
 
 export function emptyRing(origin: Name, { algorithm, split }: Scheme): KeyRing {
@@ -124,6 +151,28 @@ export function describeKey(key: RoleKey): string {
 
 export function isAmong(ring: KeyRing, key: KeyPair, dsRecords: readonly Uint8Array[]): boolean {
   return dsRecords.some((ds) => dsMatches(ring.origin, ds, key.dnskey));
+}
+
+/** Whether any of `dsRecords` points to a key of the ring. */
+export function hasOurs(ring: KeyRing, dsRecords: readonly Uint8Array[]): boolean {
+  return ring.keys.some((key) => isAmong(ring, key, dsRecords));
+}
+
+/** Takes keys out of use, and keeps them among the former ones. */
+export function putAway(ring: KeyRing, unused: readonly Key[]): void {
+  if (unused.length === 0) return;
+  ring.former = [...ring.former, ...unused.map(({ dnskey, privateKey, role }) => ({ dnskey, privateKey, role }))];
+  ring.keys = ring.keys.filter((key) => !unused.includes(key));
+  for (const algorithm of unused.map(algorithmNumber)) {
+    if (!ring.keys.some((key) => algorithmNumber(key) === algorithm)) delete ring.coverage[algorithm];
+  }
+}
+
+/** Takes back the request for a DS. No CDS asks for no change (RFC 7344 §4). */
+export function withdrawRequest(ring: KeyRing, now: number): void {
+  for (const key of ring.keys) if (key.ds.state === "wanted") key.ds = { state: "possible" };
+  if (ring.request && ring.request.kind !== "withdrawn") ring.request = { kind: "withdrawn", since: now };
+  ring.fresh = false;
 }
 
 export function wantedKeys(ring: KeyRing): Key[] {
@@ -164,5 +213,11 @@ export function shiftWaits(stored: KeyRing, seconds: number): KeyRing {
   const { dnskey, zone, ds } = ring.ttls;
   ring.ttls = { dnskey: shiftTtl(dnskey, seconds), zone: shiftTtl(zone, seconds), ds: shiftTtl(ds, seconds) };
   if (ring.request) ring.request = { ...shift(ring.request), since: ring.request.since + seconds };
+  if (ring.departure) ring.departure = shift(ring.departure);
+  if (ring.pause) ring.pause = shift(ring.pause);
+  if (ring.predecessor) {
+    const { answers, parent } = ring.predecessor;
+    ring.predecessor = { ...ring.predecessor, answers: shift(answers), parent: parent && shift(parent) };
+  }
   return ring;
 }

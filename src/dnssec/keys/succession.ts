@@ -9,11 +9,11 @@ import {
   type Key,
   type KeyPolicy,
   type KeyRing,
-  type ParentView,
   type Role,
   type RoleKey,
 } from "./ring.ts";
 import { algorithmsOf, lacksFlag, outgrows } from "./strictness.ts";
+import type { ParentView } from "./surroundings.ts";
 
 /** Decides which keys a zone should have. How it gets there without a bogus instant is for `machine.ts`. */
 

@@ -10,7 +10,7 @@ import {
   nameAt,
 } from "../../wire/name.ts";
 import { KeyFlag, keyTag } from "../algorithms.ts";
-import { DigestType, dsMatches, hasKnownDigest } from "../ds.ts";
+import { DigestType, dsMatches, hasKnownDigest, keyIdOfDs } from "../ds.ts";
 import {
   keyId,
   keyIdOfRrsig,
@@ -153,7 +153,7 @@ export function verifyDnskeys(
   const entries: Uint8Array[] = [];
   for (const key of dnskeys.rdatas.filter(isZoneKey)) {
     const id = keyId(key);
-    for (const rdata of usable.filter((other) => ((other[2] << 16) | readU16(other, 0)) === id)) {
+    for (const rdata of usable.filter((other) => keyIdOfDs(other) === id)) {
       if (!budget.spendSignature()) return tooDear(describeRRset(dnskeys));
       if (dsMatches(name, rdata, key) && !entries.includes(key)) entries.push(key);
     }

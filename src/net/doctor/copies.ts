@@ -51,10 +51,12 @@ export async function gatherApex(survey: Survey, child: Name, delegations: reado
   }
   const held = new Map(servers.map((server) => [server, new Map<number, SignedRRset | undefined>()]));
   for (const type of APEX_TYPES) {
-    const poll = await survey.askAll(servers, child, type);
-    for (const { text, forbidden } of poll.failures) {
-      const mend = "have it serve the zone, or take it out of the delegation";
-      checks.push(failed(text, forbidden ? "correct the address, or add it to outbound.allow" : mend));
+    // Registries scan over TCP. That comes last, so that a server which is down altogether is called that.
+    const tcp = type === APEX_TYPES.at(-1);
+    const poll = await survey.askAll(servers, child, type, undefined, tcp);
+    for (const { text, kind } of poll.failures) {
+      const mend = tcp ? "open TCP port 53 on it" : "have it serve the zone, or take it out of the delegation";
+      checks.push(failed(text, kind === "forbidden" ? "correct the address, or add it to outbound.allow" : mend));
     }
     checks.push(...describeSkipped(poll.skipped).map((text) => skipped(text)));
     for (const { server, message } of poll.replies) {

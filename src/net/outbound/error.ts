@@ -17,7 +17,21 @@ export class OutboundError extends Error {
   }
 }
 
-const NO_ROUTE = new Set(["ENETUNREACH", "EADDRNOTAVAIL", "EAFNOSUPPORT", "EPROTONOSUPPORT"]);
+/** Linux gives EHOSTUNREACH, EACCES and EINVAL for `unreachable`, `prohibit` and `blackhole` routes, and EPERM for a filter. */
+const NO_ROUTE = new Set([
+  "ENETUNREACH",
+  "EHOSTUNREACH",
+  "ENETDOWN",
+  "EHOSTDOWN",
+  "ENONET",
+  "EACCES",
+  "EPERM",
+  "EINVAL",
+  "EADDRNOTAVAIL",
+  "EAFNOSUPPORT",
+  "EPFNOSUPPORT",
+  "EPROTONOSUPPORT",
+]);
 
 export function timedOut(server: Endpoint): OutboundError {
   return new OutboundError("timeout", `${formatEndpoint(server)} does not answer`);

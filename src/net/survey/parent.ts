@@ -2,72 +2,97 @@ import { readU16 } from "../../wire/bytes.ts";
 import { Rcode, Type } from "../../wire/codes.ts";
 import type { Message } from "../../wire/message.ts";
 import { displayName, hostOf, isWithin, type Name, parentOf } from "../../wire/name.ts";
-import { hasRecord, sameRecords } from "../../wire/record.ts";
+import { hasRecord } from "../../wire/record.ts";
 import { OutboundError } from "../outbound.ts";
-import { describeServer, type Objection, type Server, type Survey, unlessAuthoritative } from "../survey.ts";
-import { ADDRESS_TYPES, addressOf, asSet, denyingZone, type Rdatas, rdatasOf, select, ttlOf } from "./records.ts";
+import {
+  describeServer,
+  type Objection,
+  type Roster,
+  type Server,
+  type Survey,
+  unlessAuthoritative,
+} from "../survey.ts";
+import {
+  ADDRESS_TYPES,
+  addressOf,
+  asSet,
+  denyingZone,
+  distinctSets,
+  type Rdatas,
+  rdatasOf,
+  select,
+  ttlOf,
+} from "./records.ts";
 import type { ParentDs } from "./request.ts";
 
 /** The parent's side of a delegation. Nothing here needs the child to resolve, for it may be bogus or lame. */
 
-export interface Parent {
+export interface Parent extends Roster {
   readonly zone: Name;
-  readonly servers: readonly Server[];
 }
 
 /** Each nameserver with its glue: the A and AAAA RDATA of a host inside the child, and nothing for one outside. */
 export type Delegation = ReadonlyMap<Name, Rdatas>;
 
 interface SeenDs extends ParentDs {
+  /** Each RRset that some server has, where they differ. */
+  readonly sets?: readonly Rdatas[];
   readonly ttl: number;
 }
 
 export interface DsView {
-  /** What the servers that answered have. It is the whole truth only if there are no `failures`. */
+  /** What the servers that answered have. */
   readonly ds: SeenDs;
+  /** Why others did not. */
   readonly failures: readonly string[];
+  /** The addresses of those that were silent. */
+  readonly silent: readonly string[];
   /** Differences among the servers, and servers out of this host's reach. */
   readonly notes: readonly string[];
 }
 
-export interface DelegationView {
+export interface Referrals {
   /** One for each server that was asked and answered. An empty one means that the child is not delegated. */
   readonly delegations: readonly Delegation[];
+  /** The longest TTL of their NS records. */
+  readonly ttl: number;
   /** No server that was asked failed to answer. */
   readonly complete: boolean;
   /** The servers also have the child, and answered from its side of the cut. */
   readonly hidden: boolean;
 }
 
+/** A name that does not resolve may take seconds to fail, so it is not tried again for every child. */
+const UNRESOLVED_TTL = 60;
+
 export async function findParent(survey: Survey, child: Name): Promise<Parent> {
   const zone = await survey.zoneOf(parentOf(child));
-  return { zone, servers: await survey.serversOf(zone) };
+  return survey.cached(`parent ${zone}`, async () => {
+    const roster = await survey.serversOf(zone);
+    return { value: { zone, ...roster }, ttl: roster.unresolved.length > 0 ? UNRESOLVED_TTL : 0 };
+  });
 }
 
-/** Asks all of the parent's servers for the DS. If they are `known` to agree, one that still says the same will do. */
-export async function observeDs(survey: Survey, parent: Parent, child: Name, known?: SeenDs): Promise<DsView> {
+/** Asks all of the parent's servers for the DS. */
+export async function observeDs(survey: Survey, parent: Parent, child: Name): Promise<DsView> {
   const objection: Objection = (message) =>
     unlessAuthoritative(message) ??
     (message.answers.length > 0 || denyingZone(message) === parent.zone
       ? undefined
       : `does not answer for ${displayName(parent.zone)}`);
-  const read = ({ answers }: Message): Rdatas => rdatasOf(answers, Type.DS, child);
-  if (known && sameRecords(known.onAll, known.onAny)) {
-    const message = await survey.askAny(parent.servers, child, Type.DS, objection);
-    if (sameRecords(read(message), known.onAll) && ttlOf(message) === known.ttl)
-      return { ds: known, failures: [], notes: [] };
-  }
   const { replies, failures, skipped } = await survey.askAll(parent.servers, child, Type.DS, objection);
   if (replies.length === 0) throw new OutboundError("failed", failures[0].text);
-  const sets = replies.map(({ message }) => read(message));
+  const sets = replies.map(({ message }) => rdatasOf(message.answers, Type.DS, child));
   const onAny = asSet(sets.flat());
   const onAll = onAny.filter((ds) => sets.every((set) => hasRecord(set, ds)));
   const ttl = Math.max(...replies.map(({ message }) => ttlOf(message)));
-  const holdings = replies.map(({ server }, i) => `${describeServer(server)} has ${describeDs(sets[i])}`);
+  const differ = onAll.length < onAny.length;
+  const holdings = differ ? replies.map(({ server }, i) => `${describeServer(server)} has ${describeDs(sets[i])}`) : [];
   return {
-    ds: { onAll, onAny, ttl },
-    failures: failures.map(({ text }) => text),
-    notes: [...(onAll.length < onAny.length ? holdings : []), ...describeSkipped(skipped)],
+    ds: { onAll, onAny, ttl, ...(differ && { sets: distinctSets(sets) }) },
+    failures: [...failures.map(({ text }) => text), ...parent.unresolved],
+    silent: failures.flatMap(({ server, kind }) => (kind === "silent" ? server.address : [])),
+    notes: [...holdings, ...describeSkipped(skipped)],
   };
 }
 
@@ -77,17 +102,35 @@ export async function observeDelegation(
   parent: Parent,
   child: Name,
   everywhere: boolean,
-): Promise<DelegationView> {
-  const objection = unlessReferral(child);
-  const { replies, failures } = everywhere
-    ? await survey.askAll(parent.servers, child, Type.NS, objection)
-    : { replies: [{ message: await survey.askAny(parent.servers, child, Type.NS, objection) }], failures: [] };
+): Promise<Referrals> {
+  if (!everywhere) return (await glimpse(survey, parent, child)).view;
+  const { replies, failures } = await survey.askAll(parent.servers, child, Type.NS, unlessReferral(child));
   if (replies.length === 0) throw new OutboundError("failed", failures[0].text);
-  const messages = replies.map(({ message }) => message);
+  return referralsIn(
+    child,
+    replies.map(({ message }) => message),
+    failures.length === 0,
+  );
+}
+
+/** The NS and the DS records for the price of one query, since a signed parent's referral has both (RFC 4035 §3.1.4). */
+export async function glimpse(
+  survey: Survey,
+  parent: Parent,
+  child: Name,
+): Promise<{ view: Referrals; ds: Rdatas; dsTtl: number | undefined }> {
+  const message = await survey.askAny(parent.servers, child, Type.NS, unlessReferral(child));
+  const dsTtl = select(message.authorities, Type.DS, child).at(0)?.ttl;
+  return { view: referralsIn(child, [message], true), ds: rdatasOf(message.authorities, Type.DS, child), dsTtl };
+}
+
+function referralsIn(child: Name, messages: readonly Message[], complete: boolean): Referrals {
   const parentSide = messages.filter(({ answers }) => select(answers, Type.NS, child).length === 0);
   const hidden = parentSide.length === 0;
-  const delegations = (hidden ? messages : parentSide).map((message) => readDelegation(child, message));
-  return { delegations, complete: failures.length === 0, hidden };
+  const used = hidden ? messages : parentSide;
+  const ns = used.flatMap(({ answers, authorities }) => select([...answers, ...authorities], Type.NS, child));
+  const ttl = Math.max(0, ...ns.map((record) => record.ttl));
+  return { delegations: used.map((message) => readDelegation(child, message)), ttl, complete, hidden };
 }
 
 /** Lets pass a referral to `cut`, and any authoritative answer. */

@@ -11,6 +11,7 @@ const MAX_SERVERS_KEPT = 20_000;
 
 interface Health {
   repliedAt: number;
+  isFailing?: boolean;
   silence?: { readonly error: OutboundError; until: number };
 }
 
@@ -27,8 +28,8 @@ export class Reachability {
     this.#now = now;
   }
 
-  async attempt<T>(server: Endpoint, exchange: () => Promise<T>): Promise<T | OutboundError> {
-    const health = this.#healthOf(server);
+  async attempt<T>(server: Endpoint, exchange: () => Promise<T>, tcp = false): Promise<T | OutboundError> {
+    const health = this.#healthOf(server, tcp);
     const family = this.#families[familyIndex(server.address)];
     const started = this.#now();
     if (health.silence) {
@@ -38,11 +39,13 @@ export class Reachability {
     try {
       const reply = await exchange();
       health.silence = undefined;
+      health.isFailing = false;
       health.repliedAt = family.repliedAt = this.#now();
       family.failingSince = Number.POSITIVE_INFINITY;
       return reply;
     } catch (error) {
       if (!(error instanceof OutboundError)) throw error;
+      if (health.repliedAt < started) health.isFailing = true;
       if (error.failure !== "timeout") health.silence = undefined;
       else if (health.repliedAt < started) {
         health.silence = { error, until: this.#now() + SILENCE };
@@ -60,9 +63,14 @@ export class Reachability {
     return failure === "no-route" || (failure === "timeout" && now - failingSince >= FAMILY_GRACE);
   }
 
-  #healthOf(server: Endpoint): Health {
+  /** Whether the last exchange over UDP failed. Undefined if there was none. */
+  isFailing(server: Endpoint): boolean | undefined {
+    return this.#servers.get(formatEndpoint(server))?.isFailing;
+  }
+
+  #healthOf(server: Endpoint, tcp: boolean): Health {
     if (this.#servers.size >= MAX_SERVERS_KEPT) this.#servers.clear();
-    const key = formatEndpoint(server);
+    const key = formatEndpoint(server) + (tcp ? " tcp" : "");
     const health = this.#servers.get(key) ?? { repliedAt: Number.NEGATIVE_INFINITY };
     this.#servers.set(key, health);
     return health;

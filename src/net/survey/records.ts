@@ -5,6 +5,7 @@ import type { Message, MessageRecord } from "../../wire/message.ts";
 import { lowerName, type Name } from "../../wire/name.ts";
 import { formatIpv4, formatIpv6 } from "../../wire/rdata/addresses.ts";
 import { canonicalRdata } from "../../wire/rdata/index.ts";
+import { sameRecords } from "../../wire/record.ts";
 import { decodeSoa } from "../../wire/soa.ts";
 
 /** Reading other servers' replies, in which any record may be malformed. */
@@ -27,6 +28,10 @@ export function rdatasOf(records: readonly MessageRecord[], type: number, name?:
 /** Sorted and without duplicates, as every `Rdatas` here is. */
 export function asSet(rdatas: Rdatas): Rdatas {
   return rdatas.toSorted(compareBytes).filter((rdata, i, sorted) => i === 0 || !equalBytes(rdata, sorted[i - 1]));
+}
+
+export function distinctSets(sets: readonly Rdatas[]): Rdatas[] {
+  return sets.filter((set, i) => sets.findIndex((other) => sameRecords(set, other)) === i);
 }
 
 export function addressOf(rdata: Uint8Array): string {

@@ -23,10 +23,15 @@ function stepNamed(host: ApiHost, origin: Name, name: string): Step | undefined 
 export function dsViewOf(host: ApiHost, { origin }: Zone): DsView {
   const fact = host.fact(origin, "parentDs");
   const texts = (records: readonly Uint8Array[]): string[] => records.map((rdata) => formatRdata(Type.DS, rdata));
+  // The step has none for as long as a DS would make any answer bogus.
+  const { ds = [], warning } = (stepNamed(host, origin, "cds-published")?.data ?? {}) as {
+    ds?: string[];
+    warning?: string;
+  };
   return {
     zone: displayName(origin),
-    // The step has none for as long as a DS would make cached answers bogus.
-    wanted: (stepNamed(host, origin, "cds-published")?.data?.ds ?? []) as string[],
+    wanted: ds,
+    warning,
     parent: fact
       ? { onAll: texts(fact.value.onAll), onAny: texts(fact.value.onAny), via: fact.value.via, since: fact.since }
       : null,

@@ -59,6 +59,7 @@ export const GUARDED_ROUTES: Routes = {
   "/v1/zones/{zone}/chain": { GET: (call) => json(chainOf(call.host, zoneOf(call))) },
   "/v1/zones/{zone}/history": { GET: history },
   "/v1/zones/{zone}/roll": { POST: roll },
+  "/v1/zones/{zone}/resume": { POST: resume },
 };
 
 export async function dispatch(services: Services, access: Access, request: IncomingMessage): Promise<Reply> {
@@ -162,5 +163,11 @@ async function roll(call: Call): Promise<Reply> {
   const zone = displayName(zoneOf(call).origin);
   const options = validated(rollBody, await jsonBodyOf(call.request));
   const { lines } = (await call.host.command("key-roll", { ...options, zone })) as { lines: string[] };
+  return json({ zone, lines }, 202);
+}
+
+async function resume(call: Call): Promise<Reply> {
+  const zone = displayName(zoneOf(call).origin);
+  const { lines } = (await call.host.command("key-resume", { zone })) as { lines: string[] };
   return json({ zone, lines }, 202);
 }

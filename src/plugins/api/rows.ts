@@ -11,6 +11,7 @@ const DELEGATION_STEPS = [
   "secure",
   "ds-wanted",
   "ds-mismatch",
+  "move",
   "rollover",
   "going-insecure",
   "csync",

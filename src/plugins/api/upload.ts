@@ -68,9 +68,7 @@ export class Upload {
    * no name can be guessed: so the parser itself finds every $INCLUDE, and none can read another zone's file.
    */
   async check(host: ApiHost, origin: Name): Promise<Diagnostic[]> {
-    const policy = host.config.policyOf(origin);
-    const signatureValidity = policy.dnssec ? policy["signature-validity"] : undefined;
-    const result = await host.readZoneFile({ path: this.#path, origin, root: this.#directory, signatureValidity });
+    const result = await host.readZoneFile({ path: this.#path, origin, root: this.#directory });
     const diagnostics = result.diagnostics.map((diagnostic) => ({
       ...diagnostic,
       ...(/^\s*\$INCLUDE\b/i.test(`${diagnostic.excerpt?.before}${diagnostic.excerpt?.after}`) ? NO_INCLUDE : {}),

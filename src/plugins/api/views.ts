@@ -33,6 +33,7 @@ export interface ZonePage {
 export interface DsView {
   readonly zone: string;
   readonly wanted: readonly string[];
+  readonly warning?: string;
   readonly parent: {
     readonly onAll: readonly string[];
     readonly onAny: readonly string[];

@@ -3,8 +3,10 @@ import { dsMatches, isDeleteCds } from "../../dnssec/ds.ts";
 import type { Version } from "../../server/contract/zone.ts";
 import { Type } from "../../wire/codes.ts";
 import { hostOf, type Name, nameAt } from "../../wire/name.ts";
-import type { RRset } from "../../wire/record.ts";
+import { hasRecord, type RRset } from "../../wire/record.ts";
 import { ancestorsOf } from "./family.ts";
+
+type Rdatas = readonly Uint8Array[];
 
 /** A draft or an image of the parent. */
 export interface Parent {
@@ -32,21 +34,26 @@ export function leadsToUs(parent: Parent, delegation: RRset, nameservers: readon
 }
 
 /**
- * The DS records for a hosted child. `given` are those in the parent's source, and `kept` those that the parent was
- * last published with, if it ever kept this child's.
+ * Those of the DS records in the parent's source that would make a hosted child bogus. Beside one that points to a key
+ * of the child, the others may be for its next key. `known` were found dead before, and stay so until the child has their key.
  */
-export function dsFor(
-  child: Version | undefined,
-  given: readonly Uint8Array[],
-  kept: readonly Uint8Array[] | undefined,
-): readonly Uint8Array[] {
+export function deadDs(child: Version | undefined, given: Rdatas, known: Rdatas): Rdatas {
+  if (!child) return given.filter((ds) => hasRecord(known, ds));
+  const keys = child.image.get(child.origin, Type.DNSKEY)?.rdatas ?? [];
+  const strays = given.filter((ds) => !keys.some((key) => dsMatches(child.origin, ds, key)));
+  return strays.length === given.length ? strays : strays.filter((ds) => hasRecord(known, ds));
+}
+
+/**
+ * The DS records for a hosted child. `given` are the live ones in the parent's source, and `kept` those that the parent
+ * was last published with, if it ever kept this child's.
+ */
+export function dsFor(child: Version | undefined, given: Rdatas, kept: Rdatas | undefined): Rdatas {
   if (!child) return kept ?? given;
   const { origin, image } = child;
   const cds = image.get(origin, Type.CDS)?.rdatas;
   const keys = image.get(origin, Type.DNSKEY)?.rdatas ?? [];
-  // A DS left in the parent's file must not come back once the child has gone insecure.
-  if (keys.length === 0) return kept?.length === 0 ? [] : given;
-  if (cds) return cds.some(isDeleteCds) ? [] : cds;
+  if (cds && keys.length > 0) return cds.some(isDeleteCds) ? [] : cds;
   // No CDS asks for no change (RFC 7344 §4).
   return [...given, ...(kept ?? []).filter((ds) => keys.some((key) => dsMatches(origin, ds, key)))];
 }

@@ -1,18 +1,26 @@
+import { dsSets, joinDepartures } from "../../dnssec/keys/surroundings.ts";
+import { distinctSets } from "../../net/survey/records.ts";
 import { definePlugin, type Hooks, type Host } from "../../server/contract/plugin.ts";
 import type { Step } from "../../server/contract/status.ts";
-import type { Draft, Facts, Version } from "../../server/contract/zone.ts";
+import type { Version } from "../../server/contract/zone.ts";
 import { Type } from "../../wire/codes.ts";
-import { displayName, formatName, type Name, nameAt, parentOf, ROOT } from "../../wire/name.ts";
+import { displayName, formatName, hostOf, type Name, nameAt, parentOf, ROOT } from "../../wire/name.ts";
 import { hasRecord, sameRecords } from "../../wire/record.ts";
-import { delegationOf, dsFor, leadsToUs, vouchingFor } from "./ds.ts";
+import { delegationOf, leadsToUs } from "./ds.ts";
 import { ancestorsOf, Family } from "./family.ts";
+import { DsKeeper, keptFact } from "./keeper.ts";
+
+/** Seconds after which a parent that waits for its children to load is drafted again. */
+const LOAD_RECHECK = 1;
 
 /** Keeps the DS of each hosted child that a hosted parent delegates to our nameservers. */
 export const delegation = definePlugin({ name: "delegation", start });
 
 function start(host: Host): Hooks {
   const family = new Family();
+  const keeper = new DsKeeper(host);
   for (const { origin } of host.zones()) family.add(origin);
+  for (const child of keeper.remembered()) family.add(child);
   const reports = host.job("delegations", 4, async (parent) => {
     await host.settled(parent);
     for (const child of family.below(parent)) report(host, child);
@@ -24,9 +32,11 @@ function start(host: Host): Hooks {
 
   return {
     contribute: (draft) => {
-      for (const child of family.below(draft.origin)) keepDs(host, draft, child);
+      const writes = [...family.below(draft.origin)].flatMap((child) => keeper.keep(draft, child) ?? []);
+      if (keeper.awaitChildren(draft)) draft.reviewAt(draft.now + LOAD_RECHECK);
       // A draft also follows when the parent's secondaries have caught up.
       if (family.below(draft.origin).size > 0) reports.wake(draft.origin);
+      return writes.length > 0 ? Promise.all(writes).then(() => {}) : undefined;
     },
     published: (version, previous) => {
       const { origin } = version;
@@ -36,27 +46,20 @@ function start(host: Host): Hooks {
       if (!previous || !sameKeys(version, previous)) refreshParents(origin);
     },
     withdrawn: (origin) => {
-      family.delete(origin);
+      if (!keeper.remembers(origin)) family.delete(origin);
       if (keptFact(host, origin)) host.setFact(origin, "parentDs", undefined);
       refreshParents(origin);
       reports.wake(origin);
     },
-    status: ({ origin, version }) => (version ? missingDelegation(version, parentVersion(host, origin)) : []),
+    status: ({ origin, version }) =>
+      version ? [...missingDelegation(version, parentVersion(host, origin)), ...keeper.steps(origin)] : [],
   };
-}
-
-function keepDs(host: Host, draft: Draft, child: Name): void {
-  const servers = delegationOf(draft, child);
-  if (!draft.signing || !servers || !leadsToUs(draft, servers, host.config.settings.nameservers)) return;
-  const given = draft.get(child, Type.DS);
-  const wanted = dsFor(host.zone(child)?.version, given?.rdatas ?? [], keptFact(host, child)?.onAny);
-  const rdatas = vouchingFor(servers, wanted, host.config.settings.experimental["ds-for-ns"]?.algorithm);
-  const ttl = given?.ttl ?? Math.min(servers.ttl, host.config.policyOf(draft.origin)["dnskey-ttl"]);
-  draft.set({ name: child, type: Type.DS, ttl, rdatas });
 }
 
 /** Tells the other plugins which DS the published parent has for a child, if we keep it. */
 function report(host: Host, child: Name): void {
+  if (!host.zone(child)) return;
+  reportServers(host, child);
   const before = keptFact(host, child);
   const parent = parentVersion(host, child);
   const servers = parent?.denial && delegationOf(parent.image, child);
@@ -71,17 +74,38 @@ function report(host: Host, child: Name): void {
   // Until every secondary has this version, some may still serve what was there before.
   const old =
     host.lagging(parent.origin, parent.serial).length > 0 ? (before ?? { onAll: [], onAny: [], ttl }) : undefined;
+  const sets = distinctSets([current, ...(old ? dsSets(old) : [])]);
   host.setFact(child, "parentDs", {
     onAll: current.filter((rdata) => !old || hasRecord(old.onAll, rdata)),
     onAny: [...current, ...(old?.onAny ?? []).filter((rdata) => !hasRecord(current, rdata))],
+    ...(sets.length > 1 && { sets }),
     ttl: Math.max(ttl, old?.ttl ?? 0),
     via: "hosted",
   });
 }
 
-function keptFact(host: Host, child: Name): Facts["parentDs"] | undefined {
-  const value = host.fact(child, "parentDs")?.value;
-  return value?.via === "hosted" ? value : undefined;
+/** With no resolver, a hosted parent is all that tells where a child is delegated. Its servers are known by name alone. */
+function reportServers(host: Host, child: Name): void {
+  const { nameservers, outbound } = host.config.settings;
+  const [parent, version] = [parentVersion(host, child), host.zone(child)?.version];
+  if (outbound.resolver.length > 0 || !parent || !version || version.verbatim) return;
+  const earlier = host.fact(child, "delegation")?.value;
+  const ns = delegationOf(parent.image, child);
+  const hosts = ns?.rdatas.map(hostOf) ?? [];
+  const ours = [...nameservers, ...(version.image.get(child, Type.NS)?.rdatas.map(hostOf) ?? [])];
+  const isHere = hosts.some((name) => ours.includes(name));
+  const strangers = isHere ? [] : hosts.map(displayName);
+  const hasLeft = strangers.length === 0 && !!earlier?.strangers.length;
+  if (hasLeft && host.lagging(parent.origin, parent.serial).length > 0) return;
+  // The old servers' own NS records cannot be seen. The wait for the zone's largest TTL, which follows, stands in for them.
+  const linger = Math.max(ns?.ttl ?? 0, earlier?.ttl ?? 0);
+  const of = hasLeft ? "strangers" : "presumed";
+  const isNew = hasLeft || (!earlier && isHere);
+  const departure = isNew
+    ? joinDepartures(earlier?.departure, { at: host.now(), of, linger, ttl: 0 })
+    : earlier?.departure;
+  const view = { hosts, isHere, strangers, partners: [], rivals: [], faults: [] };
+  host.setFact(child, "delegation", { ...view, ...(departure && { departure }), ...(!isHere && { ttl: linger }) });
 }
 
 function parentVersion(host: Host, child: Name): Version | undefined {

@@ -61,20 +61,19 @@ export class Loader {
     if (paths.length > 1) return this.#conflict(origin, paths);
     const { root } = listing;
     const [path] = paths;
-    const validity = this.#validityOf(origin);
     const held = this.#held.get(origin);
     this.#held.delete(origin);
     const release = (reading: Held): Outcome =>
       this.#release(origin, listing, vouched ? { ...reading, until: 0 } : reading);
     const last = decodeReading(held?.stamp ?? this.#failed.get(origin) ?? this.#servedStamp(origin), root);
-    if (last && isCurrent(last, path, validity)) {
+    if (last && isCurrent(last, path)) {
       return held ? release(held) : { files: last.files.map(([file]) => file) };
     }
     const { keys, state } = this.#host.config.settings.directories;
-    const request = { path, origin, root, forbidden: [keys, state], signatureValidity: validity || undefined };
+    const request = { path, origin, root, forbidden: [keys, state] };
     const result = await this.#host.readZoneFile(request);
     const arrival = { inPlace, stillChanging: held !== undefined && held.result.recordCount > 0 };
-    return release(this.#hold(origin, result, validity, arrival));
+    return release(this.#hold(origin, result, arrival));
   }
 
   isOffered(origin: Name): boolean {
@@ -102,11 +101,6 @@ export class Loader {
     return steps;
   }
 
-  #validityOf(origin: Name): number {
-    const policy = this.#host.config.policyOf(origin);
-    return policy.dnssec ? policy["signature-validity"] : 0;
-  }
-
   #servedStamp(origin: Name): string | undefined {
     const zone = this.#host.zone(origin);
     return zone?.source === NAME ? (this.#offered.get(origin) ?? zone.stamp) : undefined;
@@ -116,10 +110,10 @@ export class Loader {
     return decodeReading(this.#servedStamp(origin), this.#host.config.settings.directories.zones);
   }
 
-  #hold(origin: Name, result: ZoneFileResult, validity: number, arrival: Arrival): Held {
+  #hold(origin: Name, result: ZoneFileResult, arrival: Arrival): Held {
     const hold = holdFor(result, this.#served(origin), arrival);
     const stillFor = Math.max(0, Date.now() / 1000 - result.changedAt);
-    const stamp = encodeReading(result, this.#host.config.settings.directories.zones, validity);
+    const stamp = encodeReading(result, this.#host.config.settings.directories.zones);
     return { ...hold, stamp, result, until: performance.now() + (hold.seconds - stillFor) * 1000 };
   }
 

@@ -4,7 +4,7 @@ import { currentStamp } from "../../store/zone-sources.ts";
 import { headline } from "../../zonefile/diagnostics.ts";
 
 /** Raise it when the layout changes, or when a file would be read differently: every zone is then read again. */
-const VERSION = 1;
+const VERSION = 2;
 const WARNINGS_KEPT = 5;
 
 /** What is remembered of reading a zone. Each zone has one, kept as a string, and the core stores it across restarts. */
@@ -13,14 +13,12 @@ export interface Reading {
   readonly files: readonly (readonly [path: string, stamp: string])[];
   readonly recordCount: number;
   readonly ending: number;
-  /** What the warnings were judged against, or 0 for an unsigned zone. */
-  readonly signatureValidity: number;
   readonly warningCount: number;
   /** The first few. */
   readonly warnings: readonly string[];
 }
 
-export function encodeReading(result: ZoneFileResult, root: string, signatureValidity: number): string {
+export function encodeReading(result: ZoneFileResult, root: string): string {
   const warnings = result.diagnostics.filter(({ severity }) => severity === "warning");
   const short = (text: string): string => (text.startsWith(root + sep) ? text.slice(root.length + 1) : text);
   return JSON.stringify([
@@ -28,7 +26,6 @@ export function encodeReading(result: ZoneFileResult, root: string, signatureVal
     result.files.map(({ path, stamp }) => [short(path), stamp]),
     result.recordCount,
     result.ending,
-    signatureValidity,
     warnings.length,
     ...warnings.slice(0, WARNINGS_KEPT).map((warning) => short(headline(warning))),
   ]);
@@ -37,22 +34,17 @@ export function encodeReading(result: ZoneFileResult, root: string, signatureVal
 /** Undefined for another version's stamp, or another plugin's. */
 export function decodeReading(stamp: string | undefined, root: string): Reading | undefined {
   if (!stamp?.startsWith(`[${VERSION},`)) return undefined;
-  const [, files, recordCount, ending, signatureValidity, warningCount, ...warnings] = JSON.parse(stamp);
+  const [, files, recordCount, ending, warningCount, ...warnings] = JSON.parse(stamp);
   return {
     files: files.map(([path, fileStamp]: [string, string]) => [resolve(root, path), fileStamp]),
     recordCount,
     ending,
-    signatureValidity,
     warningCount,
     warnings,
   };
 }
 
 /** Whether reading `path` now would give the same result. */
-export function isCurrent(reading: Reading, path: string, signatureValidity: number): boolean {
-  return (
-    reading.files[0][0] === path &&
-    reading.signatureValidity === signatureValidity &&
-    reading.files.every(([file, stamp]) => currentStamp(file) === stamp)
-  );
+export function isCurrent(reading: Reading, path: string): boolean {
+  return reading.files[0][0] === path && reading.files.every(([file, stamp]) => currentStamp(file) === stamp);
 }

@@ -4,6 +4,7 @@ import { ALGORITHMS, keyTag } from "../../dnssec/algorithms.ts";
 import { dsOf } from "../../dnssec/ds.ts";
 import { adoptKeys } from "../../dnssec/keys/adoption.ts";
 import { isServed } from "../../dnssec/keys/caches.ts";
+import { resume } from "../../dnssec/keys/request.ts";
 import {
   describeKey,
   emptyRing,
@@ -19,8 +20,9 @@ import { domainName, duration } from "../../server/contract/schema.ts";
 import type { KeyFiles } from "../../store/key-files.ts";
 import { displayName, type Name } from "../../wire/name.ts";
 import type { Keeper } from "./keeper.ts";
+import { parentView } from "./observe.ts";
 import { type KeysHost, keyPolicyOf } from "./settings.ts";
-import { dsText } from "./status.ts";
+import { dsText } from "./situation.ts";
 
 /** Every unfinished rollover adds keys, and the DNSKEY RRset must still fit in a message. */
 const MOST_KEYS = 12;
@@ -76,6 +78,7 @@ export function keyCommands(context: Context): NonNullable<Hooks["commands"]> {
     "key-ds-seen": command(dsSeenArguments, dsSeen),
     "key-import": command(importArguments, importKeys),
     "key-accept-loss": command(z.object({ zone: domainName }), acceptLoss),
+    "key-resume": command(z.object({ zone: domainName }), resumeAsking),
   };
 }
 
@@ -99,7 +102,7 @@ async function roll({ host, keeper }: Context, args: z.output<typeof rollArgumen
     if (role !== "csk" && !ring.scheme.split) {
       throw new Refusal(`${name} has one combined key: leave out --${role}`, "To split it, set split-keys: true.");
     }
-    if (isShared && isNewAlgorithm) {
+    if ((isShared || ring.predecessor) && isNewAlgorithm) {
       throw new Refusal(`${name} has another signer, and both must use one algorithm (RFC 8901 §4)`);
     }
     if (!emergency && !isNewAlgorithm && isRolling(ring, role)) {
@@ -121,8 +124,7 @@ async function roll({ host, keeper }: Context, args: z.output<typeof rollArgumen
     }
     return rolled;
   });
-  if (isShared)
-    lines.push("Give the new DNSKEY to the other signer now: it starts to sign once caches have it from us.");
+  if (isShared) lines.push("Give the new DNSKEY to the other signer now: it starts to sign once caches have it.");
   return { lines };
 }
 
@@ -151,7 +153,8 @@ function keysAtParent(name: string, ring: KeyRing | undefined, tags: readonly nu
       return key;
     });
   }
-  if (!ring?.request) throw new Refusal(`${name} has not asked for a DS yet`, `See \`signalbox status ${name}\`.`);
+  if (!ring?.request || ring.request.kind === "withdrawn")
+    throw new Refusal(`${name} has not asked for a DS yet`, `See \`signalbox status ${name}\`.`);
   return wantedKeys(ring);
 }
 
@@ -164,8 +167,28 @@ async function importKeys({ host, keeper }: Context, { zone, keys }: z.output<ty
 async function acceptLoss({ host, keeper }: Context, { zone }: { zone: Name }): Promise<Reply> {
   const name = displayName(zone);
   demandZone(host, zone);
-  if (!keeper.lacksKeys(zone)) throw new Refusal(`no key of ${name} is missing`);
+  const lacking = keeper.lackingKeys(zone);
+  if (!lacking) throw new Refusal(`no key of ${name} is missing`);
   const policy = keyPolicyOf(host.config.policyOf(zone));
-  await keeper.change(zone, (ring) => ({ ...(ring ?? emptyRing(zone, policy)), takingOver: true }));
+  await keeper.change(zone, (ring) => ({
+    ...resume(ring ?? emptyRing(zone, policy), parentView(host, zone)),
+    abandoned: [...(ring?.abandoned ?? []), ...lacking],
+    takingOver: true,
+  }));
   return { lines: [`${name} goes on without its lost keys. It is bogus for as long as a DS points only to them.`] };
+}
+
+async function resumeAsking({ host, keeper }: Context, { zone }: { zone: Name }): Promise<Reply> {
+  const name = displayName(zone);
+  demandZone(host, zone);
+  const lines = [`${name} asks its parent for its DS again, as soon as that is safe.`];
+  await keeper.change(zone, (ring) => {
+    if (!ring?.pause) throw new Refusal(`${name} is not paused`, `See \`signalbox status ${name}\`.`);
+    const resumed = resume(ring, parentView(host, zone));
+    const tags = resumed.dispensable?.map((id) => id & 0xffff) ?? [];
+    if (tags.length > 0)
+      lines.push(`The DS of key ${tags.join(" and ")} may be removed, unless the zone file asks for it.`);
+    return resumed;
+  });
+  return { lines };
 }

@@ -1,20 +1,26 @@
 import { keyTag } from "../../dnssec/algorithms.ts";
 import { isServed } from "../../dnssec/keys/caches.ts";
-import { describeKey, isCurrent, type Key, type KeyRing, wantedKeys } from "../../dnssec/keys/ring.ts";
+import { describeKey, isCurrent, type Key, type KeyRing } from "../../dnssec/keys/ring.ts";
 import type { ZoneEvent } from "../../server/contract/status.ts";
+import { displayName } from "../../wire/name.ts";
 import { hasRecord } from "../../wire/record.ts";
-import { dsText, type Summary } from "./status.ts";
+import { requestedDs, UNCHECKED } from "./situation.ts";
+import type { Summary } from "./status.ts";
 
 /** The events that a change of a key ring amounts to. Being read from stored state, none repeats after a restart. */
-export function eventsBetween(before: KeyRing | undefined, after: KeyRing): ZoneEvent[] {
+export function eventsBetween(before: KeyRing | undefined, after: KeyRing, isChecked: boolean): ZoneEvent[] {
   const earlier = before?.keys ?? [];
   const events = [
     ...without(after.keys, earlier).map((key) => keyEvent(key.imported ? "imported" : "created", key)),
     ...without(earlier, after.keys).map((key) => keyEvent("removed", key)),
-    ...requestEvents(before, after),
+    ...requestEvents(before, after, isChecked),
+    ...pauseEvents(before, after),
   ];
   const isSigning = after.keys.some((key) => isServed(key.signatures));
-  const replaced = without(earlier.filter(isCurrent), after.keys.filter(isCurrent));
+  const replaced = without(earlier.filter(isCurrent), [
+    ...after.keys.filter(isCurrent),
+    ...without(earlier, after.keys),
+  ]);
   if (replaced.length > 0 && isSigning) {
     const isEmergency = after.keys.some((key) => key.goal === "leaked");
     const message = `${isEmergency ? "emergency rollover" : "rollover"} of ${replaced.map(describeKey).join(" and ")} started`;
@@ -41,22 +47,34 @@ function keyEvent(verb: string, key: Key): ZoneEvent {
 }
 
 /** A request is announced once all our servers have it, since a registrar may check before it accepts. */
-function requestEvents(before: KeyRing | undefined, after: KeyRing): ZoneEvent[] {
+function requestEvents(before: KeyRing | undefined, after: KeyRing, isChecked: boolean): ZoneEvent[] {
   const { request } = after;
-  if (request?.clear === undefined) return [];
-  const ds = wantedKeys(after).map((key) => dsText(after.origin, key));
+  if (request?.clear === undefined || request.kind === "withdrawn") return [];
+  const ds = requestedDs(after);
   const wish = request.kind === "delete" ? "no DS" : `the DS ${ds.join(" and ")}`;
   const events: ZoneEvent[] = [];
   if (before?.request?.clear === undefined) {
     const type = request.kind === "delete" ? "ds-removal-wanted" : "ds-wanted";
     const level = after.keys.some((key) => key.goal === "leaked") ? "warn" : "info";
-    events.push({ type, level, message: `the parent should now have ${wish}`, data: { ds } });
+    const warning = isChecked || request.kind === "delete" ? undefined : UNCHECKED;
+    const message = `the parent should now have ${wish}${warning ? `; ${warning}` : ""}`;
+    events.push({ type, level, message, data: { ds, ...(warning && { warning }) } });
   }
   if (request.stuck && !before?.request?.stuck) {
     const message = `the parent has not been seen to follow; it should have ${wish}. The zone stays valid meanwhile`;
     events.push({ type: "stuck", level: "warn", message, data: { ds, since: request.since } });
   }
   return events;
+}
+
+/** A pause that takes nothing back, as for a zone that is still secure elsewhere, is no news. */
+function pauseEvents(before: KeyRing | undefined, { origin, pause }: KeyRing): ZoneEvent[] {
+  if (!pause || pause.cause === before?.pause?.cause) return [];
+  if (pause.cause === "added" && before?.request?.kind !== "ds") return [];
+  const act =
+    pause.cause === "removed" ? "our DS has been removed at the parent" : "the parent has a DS that is not ours";
+  const message = `${act}, so nothing more is asked of it until \`signalbox key resume ${displayName(origin)}\``;
+  return [{ type: "ds-paused", level: "warn", message, data: { cause: pause.cause } }];
 }
 
 /** Raised when the fault appears or changes, and again after each restart. */

@@ -1,11 +1,9 @@
 import { definePlugin } from "../../server/contract/plugin.ts";
+import { CLOCK_CHECK_INTERVAL } from "../../store/clock.ts";
 import { KeyFiles } from "../../store/key-files.ts";
 import { keyCommands } from "./commands.ts";
 import { Keeper } from "./keeper.ts";
 import { policyKeys } from "./settings.ts";
-
-/** Milliseconds between looks at the system clock when nothing else happens. */
-const CLOCK_CHECK_INTERVAL = 10_000;
 
 /** Gives each zone its keys, and takes them through their whole life. */
 export const keys = definePlugin({

@@ -2,23 +2,34 @@ import { dsMatches } from "../../dnssec/ds.ts";
 import { type ApexKeys, apexKeys, foreignKeys, isShared, type Merged } from "../../dnssec/keys/apex.ts";
 import { NO_TTL, rememberTtl, shiftTtl, type TtlMemory } from "../../dnssec/keys/caches.ts";
 import { advance, awaitsServers, type Observations } from "../../dnssec/keys/machine.ts";
+import { meetPredecessor } from "../../dnssec/keys/predecessor.ts";
 import { emptyRing, type KeyPolicy, type KeyRing, newKey, shiftWaits, signingKeys } from "../../dnssec/keys/ring.ts";
+import { isSameRing } from "../../dnssec/keys/ring-text.ts";
 import { flagFor } from "../../dnssec/keys/strictness.ts";
 import { applyPolicy, dueForFlag, generateDistinctKey, vacancies } from "../../dnssec/keys/succession.ts";
-import { Refusal } from "../../server/contract/plugin.ts";
 import type { Step } from "../../server/contract/status.ts";
 import type { Draft, Version, Zone } from "../../server/contract/zone.ts";
-import { type KeyFiles, keyFilePath } from "../../store/key-files.ts";
+import { ClockWatch } from "../../store/clock.ts";
+import type { KeyFiles } from "../../store/key-files.ts";
 import type { Table } from "../../store/table.ts";
 import { Type } from "../../wire/codes.ts";
-import { displayName, type Name } from "../../wire/name.ts";
+import type { Name } from "../../wire/name.ts";
 import { hasRecord } from "../../wire/record.ts";
-import { ClockWatch } from "./clock.ts";
+import { Custody } from "./custody.ts";
 import { eventsBetween, mismatchEvent } from "./events.ts";
 import { firstWaits } from "./first-waits.ts";
-import { dnskeyTtl, hasSignersOf, keysInSource, largestZoneTtl, parentView, shows } from "./observe.ts";
+import {
+  dnskeyTtl,
+  hasResolver,
+  isKeyedAlike,
+  keysInSource,
+  largestZoneTtl,
+  shows,
+  surroundingsOf,
+} from "./observe.ts";
 import { type KeysHost, keyPolicyOf } from "./settings.ts";
-import { type Situation, type Summary, stepsOf, summarise } from "./status.ts";
+import type { Situation } from "./situation.ts";
+import { type Summary, stepsOf, summarise } from "./status.ts";
 
 /** So many keys are kept after their use has ended, beside those that the zone file still mentions. */
 const FORMER_KEYS_KEPT = 8;
@@ -31,6 +42,8 @@ interface Entry {
   awaitsVersion: boolean;
   /** A wait is running. */
   hasDeadline: boolean;
+  /** The first version with the present keys and TTLs, if known. A server that has it need not have later edits. */
+  keyedAt?: number;
   summary: Summary | undefined;
 }
 
@@ -42,13 +55,14 @@ export class Keeper {
   readonly #unsigned: Table<TtlMemory & { readonly saved: number }>;
   readonly #entries = new Map<Name, Entry>();
   readonly #busy = new Map<Name, Promise<unknown>>();
-  readonly #lacking = new Set<Name>();
+  readonly #custody: Custody;
   readonly #startFirstWait: (origin: Name) => void;
   readonly clock = new ClockWatch((seconds) => this.#clockJumped(seconds));
 
   constructor(host: KeysHost, files: KeyFiles) {
     this.#host = host;
     this.#files = files;
+    this.#custody = new Custody(host, files.directory);
     this.#startFirstWait = firstWaits(host);
     this.#unsigned = host.table("unsigned-ttls", { version: 1 });
   }
@@ -60,6 +74,7 @@ export class Keeper {
   /** The next draft starts the waits for this version's changes, and for the TTLs that it has lowered. */
   published(version: Version, previous: Version | undefined): void {
     const { origin } = version;
+    if (!previous || !isKeyedAlike(version, previous)) this.#entryOf(origin).keyedAt = version.serial;
     const isLower =
       previous && (version.image.maxTtl < previous.image.maxTtl || dnskeyTtl(version) < dnskeyTtl(previous));
     if (!isLower && !this.#entries.get(origin)?.awaitsVersion) return;
@@ -72,13 +87,13 @@ export class Keeper {
     return summary ? stepsOf(summary, zone) : [];
   }
 
-  /** Whether the zone's last draft failed for want of a key. */
-  lacksKeys(origin: Name): boolean {
-    return this.#lacking.has(origin);
+  /** Present if the zone's last draft failed for want of keys: the `keyId` of those that others sign it with. */
+  lackingKeys(origin: Name): readonly number[] | undefined {
+    return this.#custody.lacks(origin);
   }
 
   withdrawn(origin: Name): void {
-    this.#lacking.delete(origin);
+    this.#custody.forget(origin);
     const entry = this.#entries.get(origin);
     if (entry?.hasDeadline || entry?.skew) entry.summary = undefined;
     else this.#entries.delete(origin);
@@ -100,11 +115,15 @@ export class Keeper {
   async #contribute(draft: Draft): Promise<void> {
     const settings = this.#host.config.policyOf(draft.origin);
     const stored = this.#files.read(draft.origin);
-    this.#demandKeys(draft, stored);
-    const parent = parentView(this.#host, draft.origin);
+    const vetted = await this.#custody.vet(draft, stored);
     const policy = keyPolicyOf(settings, draft.strict);
-    const situation = { origin: draft.origin, policy, parent, withCds: settings.cds };
-    if (stored || settings.dnssec) await this.#manageKeys(draft, stored, situation);
+    const situation = {
+      origin: draft.origin,
+      policy,
+      withCds: settings.cds,
+      ...surroundingsOf(this.#host, draft.origin),
+    };
+    if (stored || settings.dnssec) await this.#manageKeys(draft, stored, vetted, situation);
     else await this.#rememberUnsigned(draft, situation);
   }
 
@@ -120,21 +139,28 @@ export class Keeper {
     this.#record(situation, { skew, awaitsVersion: false, hasDeadline: memory.horizon > now });
   }
 
-  async #manageKeys(draft: Draft, stored: KeyRing | undefined, situation: Situation): Promise<void> {
+  async #manageKeys(
+    draft: Draft,
+    stored: KeyRing | undefined,
+    vetted: KeyRing | undefined,
+    situation: Situation,
+  ): Promise<void> {
     const { origin, previous } = draft;
     const { policy, parent, withCds } = situation;
     const unsigned = this.#unsigned.get(origin);
     const { skew, jump, now } = this.#readClock(origin, stored ?? unsigned);
-    const known = stored ?? { ...emptyRing(origin, policy), fresh: draft.lastSerial === undefined };
+    const known = vetted ?? { ...emptyRing(origin, policy), fresh: draft.lastSerial === undefined };
     const before = shiftWaits(unsigned ? withUnsignedPast(known, unsigned) : known, jump);
     const inSource = keysInSource(draft);
-    const foreign = foreignKeys(before, inSource);
-    const shared = isShared(before, foreign);
+    const inFile = foreignKeys(before, inSource);
+    const shared = isShared(before, inFile);
     // Before there are keys, any request in the zone file may be that of a signer who will share the zone.
-    const mayBeShared = shared || (before.keys.length === 0 && foreign.cds.length + foreign.cdnskey.length > 0);
-    const planned = applyPolicy(before, policy, { parent, shared: mayBeShared }, now);
-    const staffed = await fillVacancies(planned, policy, foreign, now);
-    const { ring, next, needsNewLook } = advance(staffed, policy, this.#observe(draft, before, situation), now);
+    const mayBeShared = shared || (before.keys.length === 0 && inFile.cds.length + inFile.cdnskey.length > 0);
+    const world = { ...situation, foreign: inFile };
+    const planned = applyPolicy(before, policy, { parent, shared: mayBeShared || !!before.predecessor }, now);
+    const staffed = await fillVacancies(meetPredecessor(planned, policy, world, now), policy, inFile, now);
+    const seen = { ...world, ...this.#observe(draft, staffed, withCds) };
+    const { ring, foreign, next, needsNewLook } = advance(staffed, policy, seen, now);
     trimFormerKeys(ring, inSource);
     await this.#files.save(ring, stored, now);
     this.#entryOf(origin).skew = skew;
@@ -144,45 +170,51 @@ export class Keeper {
     const records = this.#fill(draft, ring, foreign);
     if (next !== undefined) draft.reviewAt(next);
     if (ring.strict && policy.dnssec && !shared && dueForFlag(ring, parent).length > 0) this.#host.refresh(origin);
-    if (needsNewLook) this.#host.setFact(origin, "parentDs", undefined);
+    this.#tell(ring, situation, records, needsNewLook);
     const isWaiting = awaitsServers(ring);
-    const lagging = isWaiting && previous ? this.#host.lagging(origin, previous.serial) : [];
+    const lagging = isWaiting && previous ? this.#lagging(previous) : [];
     // A change that needs no new version is never published, and is everywhere already.
-    if (isWaiting && previous && lagging.length === 0 && shows(previous, ring, withCds)) this.#host.refresh(origin);
+    const isShown = isWaiting && previous && lagging.length === 0 && shows(previous, ring, withCds);
+    if (isShown && !isSameRing(ring, before)) this.#host.refresh(origin);
     const hasDeadline = next !== undefined || Object.values(ring.ttls).some(({ horizon }) => horizon > now);
     this.#record(
-      { ...situation, keys: { ring, records, foreign, shared, lagging } },
+      { ...situation, keys: { ring, records, foreign, inFile, shared, lagging, now } },
       { skew, awaitsVersion: isWaiting, hasDeadline },
     );
   }
 
-  #observe(draft: Draft, ring: KeyRing, { parent, withCds }: Situation): Observations {
+  #observe(draft: Draft, ring: KeyRing, withCds: boolean): Pick<Observations, "served" | "dnskeyTtl" | "zoneTtl"> {
     const { origin, previous } = draft;
     const keyTtl = Math.max(this.#host.config.policyOf(origin)["dnskey-ttl"], dnskeyTtl(previous));
     const zoneTtl = largestZoneTtl(draft);
     // Asking who lags brings another draft when they catch up, so it is not done idly.
     const matters = awaitsServers(ring) || keyTtl < ring.ttls.dnskey.ttl || zoneTtl < ring.ttls.zone.ttl;
     const served = matters && previous !== undefined && shows(previous, ring, withCds) && this.#isEverywhere(draft);
-    return { served, dnskeyTtl: keyTtl, zoneTtl, parent };
+    return { served, dnskeyTtl: keyTtl, zoneTtl };
   }
 
-  #isEverywhere({ origin, previous }: Draft): boolean {
-    return previous !== undefined && this.#host.lagging(origin, previous.serial).length === 0;
+  #isEverywhere({ previous }: Draft): boolean {
+    return previous !== undefined && this.#lagging(previous).length === 0;
   }
 
-  /** A new key would make the zone bogus, so a signed zone whose keys are missing gets no new version at all. */
-  #demandKeys({ origin, wasSigned, previous }: Draft, ring: KeyRing | undefined): void {
-    this.#lacking.delete(origin);
-    if (!wasSigned || ring?.takingOver) return;
-    if (ring?.keys.length && (!previous || hasSignersOf(previous, ring))) return;
-    this.#lacking.add(origin);
-    const path = keyFilePath(this.#files.directory, origin);
-    const fault = ring ? "lacks a key that signs it" : "is missing";
-    const name = displayName(origin);
-    throw new Refusal(
-      `the zone is signed, but its key file ${path} ${fault}`,
-      `Restore the file from a backup, or use \`signalbox key import ${name}\`. If the keys are gone for good, remove the DS at the parent and run \`signalbox key accept-loss ${name}\`.`,
-    );
+  #lagging({ origin, serial }: Version): readonly string[] {
+    const entry = this.#entryOf(origin);
+    entry.keyedAt ??= serial;
+    return this.#host.lagging(origin, entry.keyedAt);
+  }
+
+  /** Tells the other plugins what the version will not. */
+  #tell(
+    { origin, anchored, pause, request }: KeyRing,
+    { withCds, parent }: Situation,
+    { cds }: Merged,
+    needsNewLook: boolean,
+  ): void {
+    const byHand = !withCds && request?.kind === "ds" ? cds : undefined;
+    const fact = { ...(anchored && { anchored }), ...(pause && { paused: true }), ...(byHand && { byHand }) };
+    this.#host.setFact(origin, "dsRequest", Object.keys(fact).length > 0 ? fact : undefined);
+    const seen = needsNewLook && !parent?.stale && this.#host.fact(origin, "parentDs");
+    if (seen) this.#host.setFact(origin, "parentDs", { ...seen.value, stale: true });
   }
 
   #fill(draft: Draft, ring: KeyRing, foreign: ApexKeys): Merged {
@@ -201,16 +233,18 @@ export class Keeper {
 
   #announce(before: KeyRing | undefined, after: KeyRing): void {
     // Where the parent is watched, the plugin that does so reports a stuck zone, and knows the cause.
-    const isWatched = this.#host.config.settings.outbound.resolver.length > 0;
-    for (const event of eventsBetween(before, after)) {
+    const isWatched = hasResolver(this.#host);
+    const isChecked = isWatched || this.#host.fact(after.origin, "parentDs")?.value.via === "hosted";
+    for (const event of eventsBetween(before, after, isChecked)) {
       if (event.type !== "stuck" || !isWatched) this.#host.emit(after.origin, event);
     }
   }
 
   #record(situation: Situation, state: Omit<Entry, "summary">): void {
     const summary = summarise(situation);
-    const earlier = this.#entries.get(situation.origin)?.summary;
-    this.#entries.set(situation.origin, { ...state, summary });
+    const entry = this.#entryOf(situation.origin);
+    const earlier = entry.summary;
+    Object.assign(entry, state, { summary });
     const warning = mismatchEvent(earlier, summary);
     if (warning) this.#host.emit(situation.origin, warning);
   }

@@ -1,14 +1,14 @@
 import { keyDs } from "../../dnssec/drafts/code-points.ts";
 import { type ApexKeys, apexKeys } from "../../dnssec/keys/apex.ts";
 import { isServed } from "../../dnssec/keys/caches.ts";
-import type { Key, KeyRing, ParentView, RoleKey } from "../../dnssec/keys/ring.ts";
+import type { World } from "../../dnssec/keys/moment.ts";
+import type { Key, KeyRing, RoleKey } from "../../dnssec/keys/ring.ts";
+import type { ParentView } from "../../dnssec/keys/surroundings.ts";
 import { keyId } from "../../dnssec/rrsig.ts";
 import type { Draft, Version } from "../../server/contract/zone.ts";
-import { readU32 } from "../../wire/bytes.ts";
 import { Type } from "../../wire/codes.ts";
-import { type Name, nameLengthAt } from "../../wire/name.ts";
-import { hasRecord } from "../../wire/record.ts";
-import type { ZoneData } from "../../zone/data.ts";
+import { type Name, ROOT } from "../../wire/name.ts";
+import { hasRecord, sameRecords } from "../../wire/record.ts";
 import type { KeysHost } from "./settings.ts";
 
 /** What the state machine needs to know of the zone and its parent. */
@@ -18,9 +18,19 @@ const NO_RECORDS: ApexKeys = { dnskey: [], cds: [], cdnskey: [] };
 export function parentView(host: KeysHost, origin: Name): ParentView | undefined {
   const fact = host.fact(origin, "parentDs");
   if (!fact) return undefined;
-  const { onAll, onAny, ttl, via } = fact.value;
+  const { onAll, onAny } = fact.value;
   const codes = host.config.settings.experimental;
-  return { onAll: keyDs(onAll, codes), onAny: keyDs(onAny, codes), ttl, via, since: fact.since };
+  return { ...fact.value, onAll: keyDs(onAll, codes), onAny: keyDs(onAny, codes), since: fact.since };
+}
+
+export function hasResolver(host: KeysHost): boolean {
+  return host.config.settings.outbound.resolver.length > 0;
+}
+
+export function surroundingsOf(host: KeysHost, origin: Name): Omit<World, "foreign"> {
+  const parent = parentView(host, origin);
+  const isWatched = hasResolver(host) && parent?.via !== "hosted" && origin !== ROOT;
+  return { parent, isWatched, delegation: host.fact(origin, "delegation")?.value };
 }
 
 export function keysInSource({ origin, source }: Draft): ApexKeys {
@@ -30,20 +40,11 @@ export function keysInSource({ origin, source }: Draft): ApexKeys {
 
 /** The largest TTL in the version being served and in the one being made. A negative TTL is at most the SOA's. */
 export function largestZoneTtl({ source, previous }: Draft): number {
-  return Math.max(largestTtl(source), previous?.image.maxTtl ?? 0);
+  return Math.max(source.largestTtl, previous?.image.maxTtl ?? 0);
 }
 
 export function dnskeyTtl(version: Version | undefined): number {
   return version?.image.get(version.origin, Type.DNSKEY)?.ttl ?? 0;
-}
-
-function largestTtl(data: ZoneData): number {
-  let largest = 0;
-  for (let index = 0; index < data.size; index++) {
-    const at = data.offsetOf(index);
-    largest = Math.max(largest, readU32(data.bytes, at + nameLengthAt(data.bytes, at) + 2));
-  }
-  return largest;
 }
 
 /** Whether the ring has every key that signs a version. The SOA and DNSKEY RRsets stand for all the others. */
@@ -65,5 +66,16 @@ export function shows(version: Version, ring: KeyRing, withCds: boolean): boolea
     hasRecord(rdatas(Type.DNSKEY), key.dnskey) === isServed(key.record) &&
     version.image.signersOf(Type.SOA).includes(keyId(key.dnskey)) === isServed(key.signatures);
   if (!ring.keys.every(agrees) || !hasSignersOf(version, ring)) return false;
-  return !withCds || apexKeys(ring, NO_RECORDS).cds.every((cds) => hasRecord(rdatas(Type.CDS), cds));
+  const { cds } = apexKeys(ring, NO_RECORDS);
+  if (ring.request?.kind === "withdrawn") return rdatas(Type.CDS).length === 0;
+  return !withCds || cds.every((rdata) => hasRecord(rdatas(Type.CDS), rdata));
+}
+
+/** Whether two versions differ in nothing that a wait depends on. */
+export function isKeyedAlike(a: Version, b: Version): boolean {
+  const same = (type: number): boolean =>
+    sameRecords(a.image.get(a.origin, type)?.rdatas ?? [], b.image.get(b.origin, type)?.rdatas ?? []);
+  const sameSigners = String(a.image.signersOf(Type.SOA)) === String(b.image.signersOf(Type.SOA));
+  const sameTtls = a.image.maxTtl === b.image.maxTtl && dnskeyTtl(a) === dnskeyTtl(b);
+  return sameTtls && sameSigners && same(Type.DNSKEY) && same(Type.CDS);
 }

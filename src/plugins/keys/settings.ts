@@ -7,9 +7,6 @@ import { parsed } from "../../server/contract/schema.ts";
 import { FormatError } from "../../wire/bytes.ts";
 import { parseDuration } from "../../wire/duration.ts";
 
-/** A parent that has not followed after this many of the longest pauses between looks is reported as stuck. */
-const PATIENCE_IN_CHECKS = 24;
-
 const lifetime = parsed((text): number | "unlimited" => {
   if (text === "unlimited") return text;
   const seconds = parseDuration(text);
@@ -21,6 +18,8 @@ export const policyKeys = {
   "split-keys": z.boolean().default(false),
   "ksk-lifetime": lifetime.prefault("unlimited"),
   "zsk-lifetime": lifetime.prefault("90d"),
+  /** What follows when someone removes our DS at the parent. */
+  "ds-removed": z.enum(["pause", "ask-again"]).default("pause"),
 };
 
 export type KeysHost = Host<NoKeys, typeof policyKeys>;
@@ -35,7 +34,8 @@ export function keyPolicyOf(policy: Policy<typeof policyKeys>, strict?: Strictne
     zskLifetime: limit(policy["zsk-lifetime"]),
     propagationDelay: policy["propagation-delay"],
     immediate: policy["first-cds"] === "immediate",
-    patience: policy["parent-check-interval"] * PATIENCE_IN_CHECKS,
+    asksAgain: policy["ds-removed"] === "ask-again",
+    patience: policy["parent-patience"],
     strict,
   };
 }

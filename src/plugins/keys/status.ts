@@ -1,43 +1,17 @@
 import { keyTag } from "../../dnssec/algorithms.ts";
-import { dsMatches, dsOf } from "../../dnssec/ds.ts";
-import type { ApexKeys, Merged } from "../../dnssec/keys/apex.ts";
-import { isChanging, isServed, type Tracked } from "../../dnssec/keys/caches.ts";
-import { awaitsParent } from "../../dnssec/keys/machine.ts";
-import {
-  describeKey,
-  isAmong,
-  isCurrent,
-  isKsk,
-  type Key,
-  type KeyPolicy,
-  type KeyRing,
-  type ParentView,
-  wantedKeys,
-} from "../../dnssec/keys/ring.ts";
+import { dsMatches } from "../../dnssec/ds.ts";
+import { apexKeys } from "../../dnssec/keys/apex.ts";
+import { isServed } from "../../dnssec/keys/caches.ts";
+import { awaitsParent } from "../../dnssec/keys/request.ts";
+import { describeKey, hasOurs, isAmong, isCurrent, isKsk, type Key, wantedKeys } from "../../dnssec/keys/ring.ts";
 import type { Step } from "../../server/contract/status.ts";
 import type { Zone } from "../../server/contract/zone.ts";
 import { readU16 } from "../../wire/bytes.ts";
 import { Type } from "../../wire/codes.ts";
-import { displayName, formatName, type Name } from "../../wire/name.ts";
-import { formatRdata } from "../../wire/rdata/index.ts";
+import { displayName } from "../../wire/name.ts";
 import { hasRecord } from "../../wire/record.ts";
-
-export interface Situation {
-  readonly origin: Name;
-  readonly policy: KeyPolicy;
-  readonly parent: ParentView | undefined;
-  readonly withCds: boolean;
-  /** Absent for an unsigned zone that has no key file. */
-  readonly keys?: {
-    readonly ring: KeyRing;
-    readonly records: Merged;
-    readonly foreign: ApexKeys;
-    readonly shared: boolean;
-    readonly lagging: readonly string[];
-  };
-}
-
-type Keyed = Situation & Required<Pick<Situation, "keys">>;
+import { moveStep, pauseStep } from "./move-status.ts";
+import { cacheWait, dsDetails, type Keyed, type Situation, UNCHECKED } from "./situation.ts";
 
 /** What `status` needs of a zone. For the many zones with nothing under way it is a short string and two numbers. */
 export interface Summary {
@@ -46,6 +20,8 @@ export interface Summary {
   readonly signedSince?: number;
   /** Present when the published CDS RRset tells all there is to say of it. */
   readonly cdsSince?: number;
+  /** Nobody looks at where the zone is delegated. */
+  readonly isUnchecked?: boolean;
   readonly steps?: readonly Step[];
 }
 
@@ -54,15 +30,6 @@ const UNSIGNED: readonly Step[] = [
   { name: "cds-published", state: "skipped", text: "the zone is not signed" },
 ];
 
-export function dsText(origin: Name, key: Pick<Key, "dnskey">): string {
-  return formatRdata(Type.DS, dsOf(origin, key.dnskey));
-}
-
-function dsDetails(origin: Name, records: readonly Uint8Array[]): Pick<Step, "lines" | "data"> {
-  const ds = records.map((rdata) => formatRdata(Type.DS, rdata));
-  return { lines: ds.map((text) => `${formatName(origin)} IN DS ${text}`), data: { ds } };
-}
-
 export function summarise(situation: Situation): Summary {
   const { keys } = situation;
   const signers = keys?.ring.keys.filter((key) => isServed(key.signatures) || isServed(key.record)) ?? [];
@@ -70,26 +37,52 @@ export function summarise(situation: Situation): Summary {
   if (!keys || signers.length === 0) return { signers: "", steps: mismatch && [mismatch] };
   const keyed = { ...situation, keys };
   const cds = cdsStep(keyed);
-  const steps = [cds, transitionStep(keyed), mismatch, otherSignerStep(keyed)].filter((step) => step !== undefined);
+  const steps = [
+    cds,
+    moveStep(keyed),
+    pauseStep(keyed),
+    transitionStep(keyed),
+    mismatch,
+    otherSignerStep(keyed),
+  ].filter((step) => step !== undefined);
   return {
     signers: signers.map(describeKey).join(", "),
     signedSince: signers[0].created,
     cdsSince: cds ? undefined : keys.ring.request?.since,
+    isUnchecked: isUnchecked(situation),
     steps: steps.length > 0 ? steps : undefined,
   };
 }
 
-export function stepsOf({ signers, signedSince, cdsSince, steps = [] }: Summary, { origin, version }: Zone): Step[] {
-  if (!version || version.verbatim) return [];
+export function stepsOf(
+  { signers, signedSince, cdsSince, isUnchecked, steps = [] }: Summary,
+  { origin, version, withheld }: Zone,
+): Step[] {
+  if (!version || version.verbatim || withheld) return [];
   if (signers === "") return [...UNSIGNED, ...steps];
   if (!version.denial) return [{ name: "signed", state: "waiting", text: "the first signed version is being made" }];
   const signed: Step = { name: "signed", state: "done", text: `${signers}; ${version.denial}`, since: signedSince };
   if (cdsSince === undefined) return [signed, ...steps];
   const cds = version.image.get(origin, Type.CDS)?.rdatas;
   const published: Step = cds
-    ? { name: "cds-published", state: "done", text: "asking for this DS", since: cdsSince, ...dsDetails(origin, cds) }
+    ? {
+        name: "cds-published",
+        state: "done",
+        text: "asking for this DS",
+        since: cdsSince,
+        ...offer(origin, cds, isUnchecked),
+      }
     : { name: "cds-published", state: "waiting", text: "the version with the CDS is being made" };
   return [signed, published, ...steps];
+}
+
+function isUnchecked({ isWatched, parent, keys }: Situation): boolean {
+  return !isWatched && parent?.via !== "hosted" && !keys?.ring.anchored;
+}
+
+function offer(origin: Zone["origin"], ds: readonly Uint8Array[], isUnchecked = false): Partial<Step> {
+  const { lines, data } = dsDetails(origin, ds);
+  return isUnchecked ? { lines, remedy: UNCHECKED, data: { ...data, warning: UNCHECKED } } : { lines, data };
 }
 
 /** Undefined in the ordinary case, where a CDS is published. */
@@ -97,23 +90,16 @@ function cdsStep(situation: Keyed): Step | undefined {
   const { ring, records } = situation.keys;
   const name = "cds-published";
   if (ring.request?.kind === "delete") return { name, state: "skipped", text: "the zone is going insecure" };
+  if (ring.pause) return { name, state: "skipped", text: "nothing is asked of the parent while the zone is paused" };
   if (wantedKeys(ring).length === 0) {
-    const earlier = ring.keys.some((key) => key.imported) ? "the previous signer's answers" : "unsigned answers";
+    const earlier =
+      ring.predecessor || ring.keys.some((key) => key.imported) ? "the previous signer's answers" : "unsigned answers";
     const waits = [...ring.keys.filter(isCurrent).map((key) => key.record), ...Object.values(ring.coverage)];
     return { name, ...cacheWait(situation, waits, `${earlier} to leave caches`) };
   }
   if (situation.withCds) return undefined;
   const text = "the policy says cds: false; this DS can be given to the parent by hand";
-  return { name, state: "skipped", text, ...dsDetails(ring.origin, records.cds) };
-}
-
-/** The wait until the last of `waits` is over. */
-function cacheWait({ policy, keys: { lagging } }: Keyed, waits: readonly Tracked[], what: string): Omit<Step, "name"> {
-  const ends = waits.filter(isChanging).map(({ clear }) => clear ?? Number.NaN);
-  const next = Math.max(...ends) + policy.propagationDelay;
-  if (Number.isFinite(next)) return { state: "waiting", text: `waiting for ${what}`, next };
-  const servers = lagging.length > 0 ? lagging.join(", ") : "all our servers";
-  return { state: "waiting", text: `waiting for the change to reach ${servers}, and then for ${what}` };
+  return { name, state: "skipped", text, ...offer(ring.origin, records.cds, isUnchecked(situation)) };
 }
 
 function transitionStep(situation: Keyed): Step | undefined {
@@ -156,7 +142,11 @@ function rolloverWait(situation: Keyed): [Phase, Omit<Step, "name">] {
   return ["old-key", cacheWait(situation, leaving, "the old key's records to leave caches")];
 }
 
-function dsWait({ keys: { ring }, policy }: Keyed): Omit<Step, "name"> {
+function dsWait({ keys: { ring }, policy, parent }: Keyed): Omit<Step, "name"> {
+  if (parent?.stale) return { state: "waiting", text: "waiting for a new look at the parent" };
+  if (!ring.keys.some((key) => key.ds.clear !== undefined)) {
+    return { state: "waiting", text: "waiting for the old DS to leave the parent, of which nothing is asked now" };
+  }
   const next = Math.max(...ring.keys.map((key) => key.ds.clear ?? 0)) + policy.propagationDelay;
   return { state: "waiting", text: "the parent has followed; waiting for the old DS to leave caches", next };
 }
@@ -167,10 +157,17 @@ function parentWait(situation: Keyed, action: string): Omit<Step, "name"> | unde
   if (!request || !awaitsParent(keys.ring, parent)) return undefined;
   const isDeletion = request.kind === "delete";
   const isTold = parent?.via === "operator" && parent.since >= request.since;
-  const isWatched = parent !== undefined && parent.via !== "operator";
-  if (isDeletion && parent?.onAny.length === 0 && (isWatched || isTold)) {
-    return { state: "waiting", text: "the parent has no DS; waiting for the earlier CDS to leave caches" };
+  const isWatched = situation.isWatched || parent?.via === "hosted";
+  if (
+    parent &&
+    !hasOurs(keys.ring, parent.onAny) &&
+    (isWatched || isTold) &&
+    keys.ring.keys.some((key) => key.ds.state === "possible")
+  ) {
+    const text = "the parent has no DS of ours; waiting for the earlier CDS to leave caches, and then for a new look";
+    return { state: "waiting", text };
   }
+  if (isWatched && !parent) return { state: "waiting", text: "waiting for a look at the parent" };
   const report = isWatched
     ? ""
     : ` Once all the parent's servers have followed, run \`signalbox key ds-seen ${displayName(origin)}\`.`;
@@ -186,8 +183,11 @@ function parentWait(situation: Keyed, action: string): Omit<Step, "name"> | unde
 }
 
 /** Also raised when the DS is that of a merged signer, since our own DNSKEY RRset cannot be validated through it. */
-function mismatchStep({ origin, parent, keys }: Situation, signers: readonly Key[]): Step | undefined {
+function mismatchStep({ origin, parent, delegation, keys }: Situation, signers: readonly Key[]): Step | undefined {
   if (!parent || parent.onAny.length === 0) return undefined;
+  // That is as it should be for a zone on its way here, or one that has left.
+  if (delegation?.isHere === false && (keys?.ring.predecessor || keys?.ring.pause?.cause === "removed"))
+    return undefined;
   if (keys && signers.some((key) => isAmong(keys.ring, key, parent.onAny))) return undefined;
   const tags = parent.onAny.map((ds) => readU16(ds, 0)).join(", ");
   const name = displayName(origin);
@@ -208,8 +208,8 @@ function mismatchStep({ origin, parent, keys }: Situation, signers: readonly Key
   };
 }
 
-function otherSignerStep({ keys: { records, shared, foreign } }: Keyed): Step | undefined {
-  const { merged, omitted } = records;
+function otherSignerStep({ keys: { ring, records, shared, inFile: foreign } }: Keyed): Step | undefined {
+  const { merged, omitted } = ring.predecessor ? apexKeys(ring, foreign) : records;
   if (merged.length + omitted.length === 0 && !shared) return undefined;
   const tags = merged.length > 0 ? merged : foreign.cdnskey.map(keyTag);
   const parts = [

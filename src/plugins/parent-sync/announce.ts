@@ -5,6 +5,7 @@ import { Type } from "../../wire/codes.ts";
 import { formatDuration } from "../../wire/duration.ts";
 import { formatRdata } from "../../wire/rdata/index.ts";
 import type { Progress, ZoneState } from "./progress.ts";
+import type { Security } from "./security.ts";
 import { unaskedChanges, type Wishes } from "./wishes.ts";
 
 /** The events that follow from a change. All pure. */
@@ -20,7 +21,7 @@ export function dsEvents(wishes: Wishes, before: Rdatas, after: Rdatas): ZoneEve
     }));
 }
 
-export function stateEvents(before: ZoneState, after: ZoneState, now: number): ZoneEvent[] {
+export function stateEvents(before: ZoneState, after: ZoneState, security: Security, now: number): ZoneEvent[] {
   const events = [
     ...progressEvents("CDS", before.cds, after.cds, now),
     ...progressEvents("CSYNC", before.csync, after.csync, now),
@@ -29,11 +30,11 @@ export function stateEvents(before: ZoneState, after: ZoneState, now: number): Z
     events.push({ type: "secure", level: "info", message: "the parent's DS points to a key of the zone" });
   }
   if (before.secure && !after.secure) {
-    events.push({
-      type: "not-secure",
-      level: "info",
-      message: "the parent's DS no longer points to a key of the zone",
-    });
+    const fault = security.isAnchored ? security.faults[0] : undefined;
+    const message = fault
+      ? `validators may reject the zone: ${fault}`
+      : "the parent's DS no longer points to a key of the zone";
+    events.push({ type: "not-secure", level: fault ? "warn" : "info", message });
   }
   return events;
 }

@@ -1,15 +1,16 @@
 import { isSignalingZone, signalingDomain, signalingName } from "../../dnssec/signaling.ts";
-import { OutboundError } from "../../net/outbound.ts";
-import {
-  type Delegation,
-  describeSkipped,
-  glueIn,
-  hostsIn,
-  readDelegation,
-  unlessReferral,
-} from "../../net/survey/parent.ts";
+import { locateNameservers } from "../../net/survey/nameservers.ts";
+import { type Delegation, describeSkipped, hostsIn, readDelegation, unlessReferral } from "../../net/survey/parent.ts";
 import { ADDRESS_TYPES, asSet, type Rdatas, rdatasOf, ttlOf } from "../../net/survey/records.ts";
-import { asResult, describeServer, MAX_SERVERS, resolveOrFail, type Server, type Survey } from "../../net/survey.ts";
+import {
+  asResult,
+  describeServer,
+  type Failure,
+  MAX_SERVERS,
+  resolveOrFail,
+  type Server,
+  type Survey,
+} from "../../net/survey.ts";
 import { Flag, Type } from "../../wire/codes.ts";
 import { displayName, isWithin, type Name, nameBytes } from "../../wire/name.ts";
 import { typeName } from "../../wire/rdata/index.ts";
@@ -46,6 +47,8 @@ export interface Subject {
   readonly delegations: readonly Delegation[];
   /** The nameserver hosts whose signaling zones we publish. */
   readonly ownHosts: readonly Name[];
+  /** What is wrong with the keys that a server has, to follow its name in a sentence. */
+  readonly keyFault?: (server: Server) => string | undefined;
 }
 
 interface Expected {
@@ -57,11 +60,11 @@ interface Expected {
 const BY_HAND = "or hand the DS to the registrar";
 
 export async function checkCds(survey: Survey, subject: Subject, bootstrapping: boolean): Promise<PublicView> {
-  const { origin, dnskey } = subject.wishes;
-  const expected = [...cdsAt(origin, subject.wishes), { name: origin, type: Type.DNSKEY, rdatas: dnskey }];
-  const view = await checkNameservers(survey, subject, expected);
+  const { origin } = subject.wishes;
+  const view = await checkNameservers(survey, subject, cdsAt(origin, subject.wishes), subject.keyFault);
   if (view.findings.length > 0 || !bootstrapping || isSignalingZone(origin)) return view;
-  const outside = hostsOf(subject).filter((host) => !isWithin(host, origin));
+  // The parent goes by its own NS records (RFC 9615 §4.2).
+  const outside = hostsIn(subject.delegations).filter((host) => !isWithin(host, origin));
   const check = (host: Name): Promise<Finding | undefined> =>
     checkSignal(survey, subject, host).catch((error) => ({ text: asResult(error).message }));
   const findings = await Promise.all(outside.map(check));
@@ -99,37 +102,42 @@ function cdsAt(name: Name, { cds, cdnskey }: Wishes): Expected[] {
   ];
 }
 
-function hostsOf({ wishes, delegations }: Subject): Name[] {
-  return hostsIn([wishes.delegation, ...delegations]);
-}
-
-async function checkNameservers(survey: Survey, subject: Subject, expected: readonly Expected[]): Promise<PublicView> {
+async function checkNameservers(
+  survey: Survey,
+  subject: Subject,
+  expected: readonly Expected[],
+  objection?: (server: Server) => string | undefined,
+): Promise<PublicView> {
   if (subject.delegations.every(({ size }) => size === 0)) {
     return {
       findings: [{ text: `the parent does not delegate ${displayName(subject.wishes.origin)} yet` }],
       notes: [],
     };
   }
-  const located = await findNameservers(survey, subject);
+  const { origin, delegation } = subject.wishes;
+  const located = await locateNameservers(survey, origin, [delegation, ...subject.delegations]);
   if (!located) {
     const text = `the nameservers have more than ${MAX_SERVERS} addresses`;
     return { findings: [{ text, remedy: `list fewer nameservers, ${BY_HAND}` }], notes: [] };
   }
-  const { faults } = located;
+  const faults: Fault[] = located.unlocated.map(({ host, text }) => ({ server: { host }, text }));
   const skipped: Server[] = [];
   // A server is asked no more after its first fault.
   let agreeing = located.servers;
-  for (const { name, type, rdatas } of expected) {
-    const poll = await survey.askAll(agreeing, name, type);
-    for (const { server, text, forbidden } of poll.failures) {
-      faults.push({ server, text, remedy: forbidden ? "correct the address, or add it to outbound.allow" : undefined });
-    }
+  for (const [index, { name, type, rdatas }] of expected.entries()) {
+    // Registries scan over TCP. That comes last, so that a server which is down altogether is called that.
+    const tcp = index === expected.length - 1;
+    const poll = await survey.askAll(agreeing, name, type, undefined, tcp);
+    faults.push(...poll.failures.map(({ server, text, kind }) => ({ server, text, remedy: remedyFor(kind, tcp) })));
     skipped.push(...poll.skipped);
     agreeing = [];
     for (const { server, message } of poll.replies) {
       const served = rdatasOf(message.answers, type, name);
-      if (sameRecords(served, rdatas)) agreeing.push(server);
-      else faults.push({ server, text: `${describeServer(server)} serves ${describeDifference(served, name, type)}` });
+      const fault = sameRecords(served, rdatas)
+        ? objection?.(server)
+        : `serves ${describeDifference(served, name, type)}`;
+      if (fault) faults.push({ server, text: `${describeServer(server)} ${fault}` });
+      else agreeing.push(server);
     }
   }
   return {
@@ -142,27 +150,9 @@ async function checkNameservers(survey: Survey, subject: Subject, expected: read
   };
 }
 
-/** Undefined if there are too many. */
-async function findNameservers(
-  survey: Survey,
-  subject: Subject,
-): Promise<{ servers: Server[]; faults: Fault[] } | undefined> {
-  const { wishes, delegations } = subject;
-  const hosts = hostsOf(subject);
-  if (hosts.length > MAX_SERVERS) return undefined;
-  const locate = async (host: Name): Promise<string[] | OutboundError> => {
-    if (!isWithin(host, wishes.origin)) return survey.addressesOf(host).catch(asResult);
-    return glueIn([wishes.delegation, ...delegations], host);
-  };
-  const servers: Server[] = [];
-  const faults: Fault[] = [];
-  for (const [i, addresses] of (await Promise.all(hosts.map(locate))).entries()) {
-    const host = hosts[i];
-    if (addresses instanceof OutboundError) faults.push({ server: { host }, text: addresses.message });
-    else if (addresses.length === 0) faults.push({ server: { host }, text: `${displayName(host)} has no address` });
-    else servers.push(...addresses.map((address) => ({ host, address })));
-  }
-  return servers.length > MAX_SERVERS ? undefined : { servers, faults };
+function remedyFor(kind: Failure["kind"], tcp: boolean): string | undefined {
+  if (kind === "forbidden") return "correct the address, or add it to outbound.allow";
+  return tcp && kind === "silent" ? "open TCP port 53 on it, since registries scan over TCP" : undefined;
 }
 
 async function checkSignal(survey: Survey, subject: Subject, host: Name): Promise<Finding | undefined> {
@@ -207,13 +197,13 @@ async function checkAtResolver(
   return undefined;
 }
 
-function signalingServers(survey: Survey, host: Name, domain: Name): Promise<Server[]> {
+function signalingServers(survey: Survey, host: Name, domain: Name): Promise<readonly Server[]> {
   return survey.cached(`signal ${host}`, async () => {
-    const containing = await survey.serversOf(await survey.zoneOf(host));
+    const { servers: containing } = await survey.serversOf(await survey.zoneOf(host));
     const message = await survey.askAny(containing, domain, Type.NS, unlessReferral(domain));
     const hosts = [...readDelegation(domain, message).keys()];
     return {
-      value: hosts.length > 0 ? await survey.serversAt(domain, hosts) : containing,
+      value: hosts.length > 0 ? (await survey.serversAt(domain, hosts)).servers : containing,
       ttl: Math.max(1, ttlOf(message)),
     };
   });
@@ -221,8 +211,8 @@ function signalingServers(survey: Survey, host: Name, domain: Name): Promise<Ser
 
 function remedyForSignal({ wishes, ownHosts }: Subject, host: Name): string | undefined {
   const shown = displayName(host);
-  if (!wishes.delegation.has(host)) return `the parent lists ${shown} and the zone does not: make the NS records agree`;
   if (ownHosts.includes(host)) return undefined;
+  if (!wishes.delegation.has(host)) return `the parent lists ${shown} and the zone does not: make the NS records agree`;
   return `have the operator of ${shown} publish the signal (RFC 9615 §4.1), list it under nameservers if it is yours, ${BY_HAND}`;
 }
 

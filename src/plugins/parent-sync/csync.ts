@@ -1,4 +1,4 @@
-import type { DelegationView } from "../../net/survey/parent.ts";
+import type { Referrals } from "../../net/survey/parent.ts";
 import { CsyncFlag, DELEGATION_TYPES } from "../../net/survey/request.ts";
 import type { Draft } from "../../server/contract/zone.ts";
 import { ByteWriter } from "../../wire/bytes.ts";
@@ -10,14 +10,14 @@ import { delegationsDiffer, fingerprint, type Wishes, wishesOf } from "./wishes.
 /** Child-to-parent synchronisation of NS and glue (RFC 7477). All pure. */
 
 /** Whether a parent's server that delegates the zone has other NS or glue. Undefined when the view cannot tell. */
-function differs({ delegation }: Wishes, view: DelegationView, types: readonly number[]): boolean | undefined {
+function differs({ delegation }: Wishes, view: Referrals, types: readonly number[]): boolean | undefined {
   if (view.hidden) return undefined;
   if (view.delegations.some((theirs) => theirs.size > 0 && delegationsDiffer(delegation, theirs, types))) return true;
   return view.complete ? false : undefined;
 }
 
 /** Whether the parent lacks something that the published CSYNC asks it to copy. */
-export function awaitsCopy(wishes: Wishes, view: DelegationView): boolean | undefined {
+export function awaitsCopy(wishes: Wishes, view: Referrals): boolean | undefined {
   const types = wishes.csync.flatMap((rdata) => decodeTypeBitmap(rdata.subarray(6)));
   return differs(wishes, view, types);
 }
@@ -26,7 +26,7 @@ export function trackDrift(
   stored: ZoneState["drift"],
   wishes: Wishes,
   serial: number,
-  view: DelegationView,
+  view: Referrals,
   now: number,
 ): ZoneState["drift"] {
   const delegation = fingerprint.delegation(wishes.delegation);

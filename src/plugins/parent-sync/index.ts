@@ -2,13 +2,14 @@ import { z } from "zod";
 import { definePlugin, type Hooks, Refusal } from "../../server/contract/plugin.ts";
 import { domainName } from "../../server/contract/schema.ts";
 import type { Version } from "../../server/contract/zone.ts";
+import type { Name } from "../../wire/name.ts";
 import { Agenda } from "./agenda.ts";
 import { contributeCsync } from "./csync.ts";
 import { noticesOf, type ZoneState } from "./progress.ts";
 import { hasParent, Reconciler } from "./reconciler.ts";
 import { policy, type SyncHost } from "./settings.ts";
 import { stepsOf } from "./status.ts";
-import { fingerprint, wishesOf } from "./wishes.ts";
+import { fingerprint, keySetOfVersion, wishesOf } from "./wishes.ts";
 
 /** At start and on reload the first looks are spread out at this rate, over one interval at most. */
 const ZONES_PER_SECOND = 20;
@@ -22,10 +23,19 @@ function start(host: SyncHost): Hooks {
   const agenda = new Agenda(host, (origin) =>
     reconciler.run(origin).catch((error) => (host.stopping.aborted ? undefined : Promise.reject(error))),
   );
-  const hasResolver = (): boolean => host.config.settings.outbound.resolver.length > 0;
+  const hasResolver = (): boolean => reconciler.hasResolver;
+  const soon = (origin: Name): void => (host.isLoaded() ? agenda.hurry(origin) : agenda.wake(origin));
   const summary = ({ origin, image }: Version): string => fingerprint.all(wishesOf(origin, image));
   const wakeAll = (): void => {
-    if (!hasResolver()) return;
+    if (!hasResolver()) {
+      // What nobody looks at any more must not hold a zone up.
+      for (const [origin, { servers }] of [...states.entries()] as [Name, ZoneState][]) {
+        if (!servers) continue;
+        host.setFact(origin, "delegation", undefined);
+        agenda.wake(origin);
+      }
+      return;
+    }
     let count = 0;
     for (const { origin } of host.zones()) {
       const interval = host.config.policyOf(origin)["parent-check-interval"];
@@ -39,16 +49,24 @@ function start(host: SyncHost): Hooks {
       const { origin } = version;
       if (!hasResolver() && !host.fact(origin, "parentDs")) return;
       if (previous && !previous.verbatim && summary(previous) === summary(version)) return;
-      if (host.isLoaded()) agenda.hurry(origin);
-      else agenda.wake(origin);
+      soon(origin);
     },
+    lagging: (origin, serial) => reconciler.lagging(origin, serial, () => agenda.wake(origin)),
     withdrawn(origin) {
       agenda.cancel(origin);
-      states.delete(origin).catch((error) => host.log.warn({ err: error }, "could not forget a removed zone"));
+      reconciler.forget(origin);
+      // Should the zone come back, resolvers may still be asking these.
+      const { servers, nsTtl } = states.get(origin) ?? {};
+      const isAway = servers?.some(({ kind }) => kind === "stranger");
+      (isAway ? states.put(origin, { servers, nsTtl }) : states.delete(origin)).catch((error) =>
+        host.log.warn({ err: error }, "could not forget a removed zone"),
+      );
     },
-    factChanged(origin) {
-      const via = host.fact(origin, "parentDs")?.value.via;
-      if (via !== "dns") agenda.wake(origin);
+    factChanged(origin, kind) {
+      const fact = host.fact(origin, "parentDs")?.value;
+      const isOthers =
+        kind === "parentDs" ? fact?.via !== "dns" || fact.stale : kind === "delegation" && !hasResolver();
+      if (isOthers) agenda.wake(origin);
     },
     commands: {
       /** Gives null for a zone that is not this server's to look after, so that the caller can act as a side-car. */
@@ -67,12 +85,17 @@ function start(host: SyncHost): Hooks {
       if (csync && reconciler.watches(draft.origin)) contributeCsync(draft, states.get(draft.origin) ?? {}, ttl);
     },
     status({ origin, version }) {
-      if (!version || !hasParent(version)) return [];
+      const security = reconciler.security(origin);
+      if (!version || !security || !hasParent(version)) return [];
       const { cds, "parent-check-interval": interval } = host.config.policyOf(origin);
       return stepsOf({
         wishes: wishesOf(origin, version.image),
-        state: (reconciler.watches(origin) && states.get(origin)) || {},
+        state: (hasResolver() && states.get(origin)) || {},
         fact: host.fact(origin, "parentDs"),
+        security,
+        keys: keySetOfVersion(version),
+        delegation: host.fact(origin, "delegation")?.value,
+        request: host.fact(origin, "dsRequest")?.value ?? {},
         hasResolver: hasResolver(),
         publishesCds: cds,
         interval,

@@ -1,5 +1,6 @@
 import type { Notice, Outcome } from "../../net/survey/notify.ts";
 import type { PublicView } from "./consistency.ts";
+import type { Nameserver } from "./nameservers.ts";
 
 /** What is stored for a zone, and the pure rules that move it on. `interval` is the policy's parent-check-interval. */
 
@@ -20,20 +21,36 @@ export interface Progress {
   readonly partly?: boolean;
 }
 
-export interface ZoneState {
+/** What one look hands on to the next. */
+export interface Watch {
+  /** The servers that resolvers are sent to. */
+  readonly servers?: readonly Nameserver[];
+  /** The longest TTL of the parent's NS records since servers last left them, and the last TTL of its DS. */
+  readonly nsTtl?: number;
+  readonly dsTtl?: number;
+  /** When it ended. Kept only while it matters that nothing goes unseen. */
+  readonly lookedAt?: number;
+  readonly notes?: readonly string[];
+  /** Why some of the parent's servers could not be asked, and the addresses of those that were silent. */
+  readonly unanswered?: readonly string[];
+  readonly silent?: readonly string[];
+}
+
+export interface ZoneState extends Watch {
   readonly cds?: Progress;
   readonly csync?: Progress;
   /** Whether the zone was secure at the last look, so that each change is announced once. */
   readonly secure?: boolean;
-  /** Why the last look at the parent was incomplete. */
+  /** Why the last look at the parent came to nothing. */
   readonly trouble?: { readonly since: number; readonly lines: readonly string[] };
-  readonly notes?: readonly string[];
   /** The parent's NS or glue differ from `delegation` (a fingerprint), which the zone has had since `serial`. */
   readonly drift?: { readonly delegation: string; readonly serial: number; readonly since: number };
 }
 
-/** In intervals: the longest pause between notifications, and the wait after which a request counts as stuck. */
+/** In intervals: the longest pause between notifications, and how long an obstacle may last before it is reported. */
 const PATIENCE = 24;
+/** In intervals: how far a server of the parent that cannot be asked is taken to trail the others. */
+export const TRAILING = 24;
 
 /** The stored progress if it is about this `wish` and still tells the truth, else a fresh start. */
 export function track(stored: Progress | undefined, wish: string, fulfilled: boolean, now: number): Progress {
@@ -55,14 +72,23 @@ export function withAttempt(progress: Progress, outcome: Outcome, now: number): 
 }
 
 /** When to notify next. After silence that is RFC 1996 §3.6's minute; after a response the parent gets time to act. */
-export function notifyAt({ since, attempt }: Progress, interval: number): number {
-  if (!attempt) return since;
+export function notifyAt({ since, attempt }: Progress, interval: number, now = Number.POSITIVE_INFINITY): number {
+  // A time in the future is from before the clock went back.
+  if (!attempt || attempt.at > now) return Math.min(since, now);
   const first = attempt.kind === "failed" ? Math.min(60, interval) : Math.min(600, 4 * interval);
   return attempt.at + Math.min(first * 2 ** (attempt.count - 1), PATIENCE * interval);
 }
 
 export function isOverdue({ since, fulfilled }: Progress, interval: number, now: number): boolean {
   return !fulfilled && now - since >= PATIENCE * interval;
+}
+
+/** A parent gets `patience` from when it could first act. What keeps it from acting needs a person much sooner. */
+export function isStuck(progress: Progress, interval: number, patience: number, now: number): boolean {
+  const { view, fulfilled, since } = progress;
+  if (fulfilled) return false;
+  const isObstructed = view !== undefined && view.findings.length > 0;
+  return now - (view?.since ?? since) >= (isObstructed ? Math.min(PATIENCE * interval, patience) : patience);
 }
 
 /**
@@ -82,7 +108,7 @@ export function nextLook(
   for (const progress of [state.cds, state.csync]) {
     if (!progress || progress.fulfilled) continue;
     const answeredAt = progress.attempt?.kind === "acknowledged" ? progress.attempt.at : progress.since;
-    const due = notifyAt(progress, interval);
+    const due = notifyAt(progress, interval, now);
     times.push(backOff(answeredAt), ...(due > now ? [due] : []));
   }
   return Math.min(...times);

@@ -3,14 +3,7 @@ import { keyDs } from "../../dnssec/drafts/code-points.ts";
 import { signalingDomain } from "../../dnssec/signaling.ts";
 import { OutboundError } from "../../net/outbound.ts";
 import { notifyParent } from "../../net/survey/notify.ts";
-import {
-  type DelegationView,
-  type DsView,
-  findParent,
-  observeDelegation,
-  observeDs,
-  type Parent,
-} from "../../net/survey/parent.ts";
+import { observeDelegation, type Parent, type Referrals } from "../../net/survey/parent.ts";
 import { compareDs, lacksOnlyDrafts, type ParentDs, wantedDs } from "../../net/survey/request.ts";
 import { asResult, Survey } from "../../net/survey.ts";
 import type { Version } from "../../server/contract/zone.ts";
@@ -18,11 +11,16 @@ import type { Table } from "../../store/table.ts";
 import { Type } from "../../wire/codes.ts";
 import { hostOf, isWithin, type Name, ROOT } from "../../wire/name.ts";
 import { sameRecords } from "../../wire/record.ts";
+import { serialAfter } from "../../wire/soa.ts";
 import { dsEvents, stateEvents } from "./announce.ts";
 import { checkCds, checkCsync, type PublicView, type Subject } from "./consistency.ts";
 import { awaitsCopy, trackDrift } from "./csync.ts";
+import { keyFaultOf, MAX_LINES } from "./delegation.ts";
+import { type Look, Lookout } from "./lookout.ts";
+import { describe, laggards } from "./nameservers.ts";
 import {
   isOverdue,
+  isStuck,
   nextLook,
   notifyAt,
   type Progress,
@@ -31,11 +29,9 @@ import {
   withView,
   type ZoneState,
 } from "./progress.ts";
+import { type Security, securityOf } from "./security.ts";
 import type { SyncHost } from "./settings.ts";
-import { fingerprint, isSecure, type Wishes, wishesOf } from "./wishes.ts";
-
-/** Enough to name the culprits, and little enough to store for every zone. */
-const MAX_LINES = 16;
+import { fingerprint, keySetOfVersion, leadsTo, type Wishes, wishesOf } from "./wishes.ts";
 
 type Check = () => Promise<PublicView & { readonly reportTo?: Name }>;
 
@@ -45,23 +41,62 @@ export function hasParent({ origin, verbatim, image }: Version): boolean {
   return origin !== ROOT && !verbatim && !(ns.length === 1 && hostOf(ns[0]) === "\x07invalid\0");
 }
 
+function hasSameKeys(a: Version, b: Version): boolean {
+  const [first, second] = [keySetOfVersion(a), keySetOfVersion(b)];
+  return sameRecords(first.dnskey, second.dnskey) && sameRecords(first.zoneSigners, second.zoneSigners);
+}
+
 /** Looks at a zone's parent and its public view, and notifies when that is due. Each run starts from stored state. */
 export class Reconciler {
   readonly #host: SyncHost;
   readonly #states: Table<ZoneState>;
   readonly #survey: Survey;
+  readonly #lookout: Lookout;
+  readonly #startedAt: number;
   readonly #insisting = new Set<Name>();
+  /** The earliest serial that some plugin waits for the zone's nameservers to have. */
+  readonly #awaited = new Map<Name, { readonly serial: number; readonly since: number }>();
 
   constructor(host: SyncHost, states: Table<ZoneState>) {
     this.#host = host;
     this.#states = states;
+    this.#startedAt = host.now();
     this.#survey = new Survey(host.outbound, () => host.now());
+    this.#lookout = new Lookout(host, this.#survey);
+  }
+
+  get hasResolver(): boolean {
+    return this.#host.config.settings.outbound.resolver.length > 0;
   }
 
   /** Whether the parent is to be looked at in the DNS. One that we host is kept up to date without that. */
   watches(origin: Name): boolean {
+    return this.hasResolver && this.#host.fact(origin, "parentDs")?.value.via !== "hosted";
+  }
+
+  /** The servers in the NS records that are not known to have `serial`. If that is news, `look` is called. */
+  lagging(origin: Name, serial: number, look: () => void): string[] {
+    const version = this.#host.zone(origin)?.version;
+    // Without keys, nothing of a secondary's answers shows that they are from us.
+    if (!this.hasResolver || !version?.denial || !hasParent(version)) return [];
+    const behind = this.#behind(origin, serial);
+    const awaited = this.#awaited.get(origin);
+    if (behind.length > 0 && (!awaited || serialAfter(awaited.serial, serial))) {
+      this.#awaited.set(origin, { serial, since: this.#host.now() });
+      look();
+    }
+    return behind;
+  }
+
+  forget(origin: Name): void {
+    this.#awaited.delete(origin);
+  }
+
+  security(origin: Name): Security | undefined {
     const host = this.#host;
-    return host.config.settings.outbound.resolver.length > 0 && host.fact(origin, "parentDs")?.value.via !== "hosted";
+    const zone = host.zone(origin);
+    const [ds, delegation] = [host.fact(origin, "parentDs")?.value, host.fact(origin, "delegation")?.value];
+    return zone?.version && securityOf(zone.version, zone.withheld, ds, delegation, host.now());
   }
 
   /** Like `run`, but notifies without waiting for the back-off to end. */
@@ -77,52 +112,83 @@ export class Reconciler {
     if (!version || !hasParent(version)) return undefined;
     const wishes = wishesOf(origin, version.image);
     const stored = this.#states.get(origin) ?? {};
-    const seen = this.watches(origin) ? await this.#look(wishes, version.serial, stored) : {};
-    const current = host.zone(origin)?.version;
-    if (!current) return undefined;
-    const fact = host.fact(origin, "parentDs");
-    const state = { ...seen, secure: isSecure(wishesOf(origin, current.image), fact?.value) };
-    await this.#save(origin, stored, state);
-    if (!this.watches(origin)) return undefined;
-    // While a zone goes insecure, a DS that comes back must be seen before the signatures go.
-    const changing = fact && (!sameRecords(fact.value.onAll, fact.value.onAny) || wantedDs(wishes)?.length === 0);
-    return nextLook(state, changing ? fact.since : undefined, this.#interval(origin), host.now(), Math.random());
+    const seen = this.hasResolver ? await this.#look(version, wishes, stored) : {};
+    const security = this.security(origin);
+    if (!security) return undefined;
+    if (!seen) return host.now();
+    const state = { ...seen, secure: security.isSecure };
+    await this.#save(origin, stored, state, security);
+    if (!this.hasResolver) return undefined;
+    return nextLook(state, this.#unsettledSince(wishes), this.#interval(origin), host.now(), Math.random());
   }
 
-  async #look(wishes: Wishes, serial: number, stored: ZoneState): Promise<ZoneState> {
+  #behind(origin: Name, serial: number): string[] {
+    const { servers } = this.#states.get(origin) ?? {};
+    return servers ? laggards(servers, serial).map(describe) : ["the servers that the parent names"];
+  }
+
+  /** Since when something has been the case that is soon to change, if anything is. */
+  #unsettledSince(wishes: Wishes): number | undefined {
+    const { origin } = wishes;
+    const [ds, delegation] = [this.#host.fact(origin, "parentDs"), this.#host.fact(origin, "delegation")];
+    const times = [this.#awaited.get(origin)?.since ?? []].flat();
+    if (!this.#host.isLoaded()) times.push(this.#startedAt);
+    // While a zone goes insecure, a DS that comes back must be seen before the signatures go.
+    if (ds && (ds.value.sets || ds.value.stale || wantedDs(wishes)?.length === 0)) times.push(ds.since);
+    if (delegation && wishes.dnskey.length > 0) {
+      const { isHere, strangers, partners, faults } = delegation.value;
+      if (!isHere || strangers.length + partners.length + faults.length > 0)
+        times.push(Math.max(delegation.since, ds?.since ?? 0));
+    }
+    return times.length > 0 ? Math.max(...times) : undefined;
+  }
+
+  /** Undefined if the look was overtaken, and another is to begin. */
+  async #look(version: Version, wishes: Wishes, stored: ZoneState): Promise<ZoneState | undefined> {
     const host = this.#host;
     const { origin } = wishes;
-    const trouble = (lines: readonly string[]): ZoneState["trouble"] =>
-      lines.length > 0 ? { since: stored.trouble?.since ?? host.now(), lines: lines.slice(0, MAX_LINES) } : undefined;
+    let state = stored;
     try {
-      const parent = await findParent(this.#survey, origin);
-      const fact = host.fact(origin, "parentDs")?.value;
-      const known = fact?.via === "dns" && !stored.trouble ? fact : undefined;
-      const view = await observeDs(this.#survey, parent, origin, known);
-      if (!this.watches(origin)) return {};
-      // Whoever forgets the fact wants a look that begins after that, and the next run is that look.
-      const forgotten = fact && !host.fact(origin, "parentDs");
-      if (view.failures.length === 0 && view.ds !== known && !forgotten) this.#record(wishes, view);
-      const delegation = await this.#followDelegation(wishes, serial, parent, stored);
-      return {
-        ...delegation,
-        cds: await this.#followDs(wishes, parent, view, stored.cds),
-        trouble: trouble(view.failures),
-        notes: view.ds === known ? stored.notes : view.notes.slice(0, MAX_LINES),
-      };
+      const before = host.fact(origin, "parentDs")?.value;
+      const copiesNs = stored.drift !== undefined || (wishes.csync.length > 0 && !stored.csync?.fulfilled);
+      const look = await this.#lookout.look(
+        version,
+        wishes,
+        stored,
+        copiesNs || stored.trouble !== undefined || this.#awaited.has(origin),
+      );
+      const [current, fact] = [host.zone(origin)?.version, host.fact(origin, "parentDs")?.value];
+      // Whoever marks the fact as stale wants a look that begins after that.
+      const isOutdated = fact?.via !== before?.via || (fact?.stale && !before?.stale);
+      if (!current || !this.hasResolver || isOutdated || !hasSameKeys(version, current)) return undefined;
+      state = { ...stored, ...look.watch, trouble: undefined };
+      await this.#record(wishes, look, state);
+      if (!look.parent) return look.watch;
+      const delegation = await this.#followDelegation(wishes, version.serial, look.referrals, stored);
+      return { ...look.watch, ...delegation, cds: await this.#followDs(wishes, look.parent, look, stored.cds) };
     } catch (error) {
       const cds = this.#trackDs(wishes, host.fact(origin, "parentDs")?.value, stored.cds);
       const csync = wishes.csync.length > 0 ? stored.csync : undefined;
-      return { ...stored, cds, csync, trouble: trouble([asResult(error).message]) };
+      const trouble = { since: stored.trouble?.since ?? host.now(), lines: [asResult(error).message] };
+      return { ...state, cds, csync, trouble };
     }
   }
 
-  #record(wishes: Wishes, { ds }: DsView): void {
+  /** In one tick, so that no draft sees a part of the look, and so that all of it is committed together. */
+  async #record(wishes: Wishes, { ds, delegation }: Look, state: ZoneState): Promise<void> {
     const host = this.#host;
-    const before = host.fact(wishes.origin, "parentDs")?.value;
-    host.setFact(wishes.origin, "parentDs", { ...ds, via: "dns" });
-    if (before?.via !== "dns") return;
-    for (const event of dsEvents(wishes, before.onAny, ds.onAny)) host.emit(wishes.origin, event);
+    const { origin } = wishes;
+    const before = host.fact(origin, "parentDs")?.value;
+    const written = this.#put(origin, state);
+    host.setFact(origin, "delegation", delegation);
+    if (ds.via === "dns") host.setFact(origin, "parentDs", ds);
+    if (before?.via === "dns") for (const event of dsEvents(wishes, before.onAny, ds.onAny)) host.emit(origin, event);
+    const awaited = this.#awaited.get(origin);
+    if (awaited && this.#behind(origin, awaited.serial).length === 0) {
+      this.#awaited.delete(origin);
+      host.refresh(origin);
+    }
+    await written;
   }
 
   #trackDs(wishes: Wishes, whole: ParentDs | undefined, stored: Progress | undefined): Progress | undefined {
@@ -141,30 +207,43 @@ export class Reconciler {
   #track(origin: Name, stored: Progress | undefined, wish: string, fulfilled: boolean): Progress {
     const now = this.#host.now();
     const progress = track(stored, wish, fulfilled, now);
-    return { ...progress, stuck: isOverdue(progress, this.#interval(origin), now) };
+    return {
+      ...progress,
+      stuck: isStuck(progress, this.#interval(origin), this.#host.config.policyOf(origin)["parent-patience"], now),
+    };
   }
 
-  async #followDs(wishes: Wishes, parent: Parent, { ds }: DsView, stored?: Progress): Promise<Progress | undefined> {
+  async #followDs(
+    wishes: Wishes,
+    parent: Parent,
+    { ds, referrals, isThorough, findings }: Look,
+    stored?: Progress,
+  ): Promise<Progress | undefined> {
+    const host = this.#host;
     const { origin } = wishes;
     const wanted = wantedDs(wishes);
-    const progress = this.#trackDs(wishes, this.#host.fact(origin, "parentDs")?.value, stored);
-    // A partial view is enough to notify on: one dead server of the parent must not keep the others from hearing.
+    const progress = this.#trackDs(wishes, ds, stored);
     if (!wanted || !progress || progress.fulfilled || compareDs(wanted, ds) !== "differs") return progress;
+    // Our DS has been removed, and the version that no longer asks for it may be slow to come.
+    if (host.fact(origin, "dsRequest")?.value.anchored && !leadsTo(origin, findings.ours.keys, ds.onAny))
+      return progress;
     return this.#pursue(wishes, Type.CDS, progress, async () => {
-      const delegation = await observeDelegation(this.#survey, parent, origin, true).catch(asResult);
+      const delegation = isThorough
+        ? referrals
+        : await observeDelegation(this.#survey, parent, origin, true).catch(asResult);
       if (delegation instanceof OutboundError) return { findings: [{ text: delegation.message }], notes: [] };
-      const bootstrapping = keyDs(ds.onAny, this.#host.config.settings.experimental).length === 0;
-      const view = await checkCds(this.#survey, this.#subject(wishes, delegation), bootstrapping);
-      return { ...view, reportTo: this.#agentDomain(origin, delegation) };
+      const bootstrapping = keyDs(ds.onAny, host.config.settings.experimental).length === 0;
+      const subject = { ...this.#subject(wishes, delegation), keyFault: keyFaultOf.bind(null, findings, wanted) };
+      return {
+        ...(await checkCds(this.#survey, subject, bootstrapping)),
+        reportTo: this.#agentDomain(origin, delegation),
+      };
     });
   }
 
-  async #followDelegation(wishes: Wishes, serial: number, parent: Parent, stored: ZoneState): Promise<ZoneState> {
+  async #followDelegation(wishes: Wishes, serial: number, view: Referrals, stored: ZoneState): Promise<ZoneState> {
     const { origin } = wishes;
     const automatic = this.#host.config.policyOf(origin).csync;
-    if (!automatic && wishes.csync.length === 0) return {};
-    const everywhere = stored.drift !== undefined || (wishes.csync.length > 0 && !stored.csync?.fulfilled);
-    const view = await observeDelegation(this.#survey, parent, origin, everywhere);
     const drift = automatic ? trackDrift(stored.drift, wishes, serial, view, this.#host.now()) : undefined;
     if (wishes.csync.length === 0) return { drift };
     const wish = fingerprint.csync(wishes);
@@ -184,10 +263,16 @@ export class Reconciler {
   async #pursue(wishes: Wishes, type: number, progress: Progress, check: Check): Promise<Progress> {
     const host = this.#host;
     const { origin } = wishes;
-    if (!this.#insisting.has(origin) && host.now() < notifyAt(progress, this.#interval(origin))) return progress;
+    if (!this.#insisting.has(origin) && host.now() < notifyAt(progress, this.#interval(origin), host.now()))
+      return progress;
+    // During the first load, the keys have no chance to take back a request that a look has overtaken.
+    if (!host.isLoaded()) return progress;
     const { reportTo, findings, ...view } = await check();
     const checked = withView(progress, { ...view, findings: findings.slice(0, MAX_LINES) }, host.now());
     if (findings.length > 0) return checked;
+    // What this look has found may have the request taken back.
+    host.refresh(origin);
+    await host.settled(origin);
     const outcome = await notifyParent(this.#survey, {
       child: origin,
       type,
@@ -201,27 +286,32 @@ export class Reconciler {
     return withAttempt(checked, outcome, host.now());
   }
 
-  async #save(origin: Name, before: ZoneState, state: ZoneState): Promise<void> {
-    const host = this.#host;
+  /** Writes nothing if nothing has changed. */
+  #put(origin: Name, state: ZoneState): Promise<void> | undefined {
     // In this form, which has no undefined values, a state equals itself after being stored.
-    const after: ZoneState = JSON.parse(JSON.stringify(state));
-    if (isDeepStrictEqual({ secure: false, ...before }, after)) return;
+    const plain: ZoneState = JSON.parse(JSON.stringify(state));
+    const isSame = isDeepStrictEqual({ secure: false, ...this.#states.get(origin) }, { secure: false, ...plain });
+    return isSame ? undefined : this.#states.put(origin, plain);
+  }
+
+  async #save(origin: Name, before: ZoneState, after: ZoneState, security: Security): Promise<void> {
+    const host = this.#host;
     // Events come first and in the same tick, so that what their listeners store is committed along with the state.
-    for (const event of stateEvents(before, after, host.now())) host.emit(origin, event);
-    await this.#states.put(origin, after);
+    for (const event of stateEvents(before, after, security, host.now())) host.emit(origin, event);
+    await this.#put(origin, after);
     const csyncWanted = ({ secure, drift }: ZoneState): string | undefined => (secure ? drift?.delegation : undefined);
     if (csyncWanted(before) !== csyncWanted(after)) host.refresh(origin);
   }
 
   /** The signaling domain of one of our hosts that the parent lists, outside the child if there is one (RFC 9859 §4.2.1). */
-  #agentDomain(origin: Name, { delegations }: DelegationView): Name | undefined {
+  #agentDomain(origin: Name, { delegations }: Referrals): Name | undefined {
     const { nameservers, "error-reports": wanted } = this.#host.config.settings;
     const listed = nameservers.filter((host) => delegations.every((delegation) => delegation.has(host)));
     const host = listed.find((name) => !isWithin(name, origin)) ?? listed.at(0);
     return wanted && host ? signalingDomain(host) : undefined;
   }
 
-  #subject(wishes: Wishes, { delegations }: DelegationView): Subject {
+  #subject(wishes: Wishes, { delegations }: Referrals): Subject {
     return { wishes, delegations, ownHosts: this.#host.config.settings.nameservers };
   }
 

@@ -1,15 +1,20 @@
+import type { KeySet } from "../../dnssec/copy.ts";
 import { entryPointDs } from "../../dnssec/ds.ts";
+import type { DelegationView } from "../../dnssec/keys/surroundings.ts";
 import { usableDs } from "../../dnssec/validation/signatures.ts";
 import { describeDs } from "../../net/survey/parent.ts";
 import type { Rdatas } from "../../net/survey/records.ts";
 import { compareDs, wantedDs } from "../../net/survey/request.ts";
 import type { Step } from "../../server/contract/status.ts";
-import type { Fact } from "../../server/contract/zone.ts";
+import type { Fact, Facts } from "../../server/contract/zone.ts";
 import { Type } from "../../wire/codes.ts";
+import { formatDuration } from "../../wire/duration.ts";
 import { formatName } from "../../wire/name.ts";
 import { formatRdata } from "../../wire/rdata/index.ts";
+import { describe } from "./nameservers.ts";
 import { notifyAt, type Progress, type ZoneState } from "./progress.ts";
-import { fingerprint, isSecure, type Wishes } from "./wishes.ts";
+import type { Security } from "./security.ts";
+import { fingerprint, leadsTo, type Wishes } from "./wishes.ts";
 
 /** This plugin's part of a zone's story. All pure. */
 
@@ -17,6 +22,10 @@ interface Standing {
   readonly wishes: Wishes;
   readonly state: ZoneState;
   readonly fact: Fact<"parentDs"> | undefined;
+  readonly keys: KeySet;
+  readonly security: Security;
+  readonly delegation: DelegationView | undefined;
+  readonly request: Facts["dsRequest"];
   readonly hasResolver: boolean;
   /** The policy's `cds`. */
   readonly publishesCds: boolean;
@@ -44,13 +53,19 @@ function cdsLines(standing: Standing): [Line, Line] {
     const pending = progress?.fulfilled ? undefined : progress;
     return [viewLine(standing, pending), attemptLine(standing, pending)];
   }
-  if (progress?.notifiedAt !== undefined && progress.view?.findings.length === 0 && isSecure(wishes, fact?.value)) {
+  if (progress?.notifiedAt !== undefined && progress.view?.findings.length === 0 && standing.security.isSecure) {
     return [
       viewLine(standing, progress),
       { state: "done", text: "the parent was notified", since: progress.notifiedAt },
     ];
   }
-  if (!wanted && standing.publishesCds && wishes.dnskey.length > 0 && !isSecure(wishes, fact?.value)) {
+  if (
+    !wanted &&
+    standing.publishesCds &&
+    !standing.request.paused &&
+    wishes.dnskey.length > 0 &&
+    !standing.security.isSecure
+  ) {
     return both({ state: "waiting", text: "follows the CDS" });
   }
   return both(skipped("nothing is asked of the parent"));
@@ -87,43 +102,65 @@ function attemptLine({ interval }: Standing, progress: Progress | undefined): Li
 }
 
 function secureLine(standing: Standing): Line {
-  const { wishes, fact, hasResolver, publishesCds, nextLook: next } = standing;
+  const { wishes, fact, security, delegation, request, hasResolver, nextLook: next } = standing;
   // Validators pass over a DS that they cannot use, so it breaks nothing.
   const present = usableDs(fact?.value.onAny ?? []);
-  const wanted = wantedDs(wishes);
-  if (fact && isSecure(wishes, fact.value)) {
-    const data = { parentDs: fact.value.onAll.map((rdata) => formatRdata(Type.DS, rdata)) };
-    return { state: "done", text: `the parent has ${describeDs(fact.value.onAll)}`, since: fact.since, data };
+  const wanted = wantedDs(wishes) ?? request.byHand;
+  const isElsewhere = delegation !== undefined && !delegation.isHere && delegation.hosts.length > 0;
+  if (fact && security.isSecure) {
+    const ds = fact.value.onAll.length > 0 ? fact.value.onAll : fact.value.onAny;
+    const data = { parentDs: ds.map((rdata) => formatRdata(Type.DS, rdata)) };
+    return { state: "done", text: `the parent has ${describeDs(ds)}`, since: fact.since, data };
   }
   if (wishes.dnskey.length === 0) {
-    if (present.length === 0) return { state: "skipped", text: "the zone is not signed" };
+    if (present.length === 0 || isElsewhere) return { state: "skipped", text: "the zone is not signed" };
     const text = `the zone is not signed and the parent has ${describeDs(present)}, so validators reject it`;
     return { state: "blocked", text, next, remedy: "have the registrar remove the DS" };
   }
+  if (security.isAnchored) return faultLine(standing, present);
   if (wanted?.length === 0) return { state: "skipped", text: "the zone is going insecure" };
   if (fact?.value.via === "hosted") return { state: "waiting", text: "the DS is yet to be added to the hosted parent" };
   if (fact && present.length > 0) {
-    if (isSecure(wishes, { ...fact.value, onAll: present })) {
+    if (leadsTo(wishes.origin, standing.keys, present)) {
       return { state: "waiting", text: "only some of the parent's servers have the DS", since: fact.since, next };
     }
+    if (isElsewhere) {
+      const text = `the zone is delegated elsewhere, with ${describeDs(present)}`;
+      return { state: request.paused ? "skipped" : "waiting", text, since: fact.since, next };
+    }
     const text = `the parent has ${describeDs(present)}, which is no key of the zone, so validators reject it`;
-    const remedy = "import that key, or have the registrar replace the DS with this one";
+    const line = { state: "blocked", text, since: fact.since, next } as const;
+    // The zone is down already, so our DS need not wait for caches. It is no use where other servers lack our key.
+    if (delegation?.strangers.length)
+      return { ...line, remedy: "import that key, or have the registrar remove the DS" };
+    const ours = wanted ?? entryPointDs(wishes.origin, standing.keys.keySigners);
     return {
-      state: "blocked",
-      text,
-      since: fact.since,
-      next,
-      remedy,
-      ...handOver(wishes, wanted ?? entryPointDs(wishes.origin, wishes.dnskey)),
+      ...line,
+      remedy: "import that key, or have the registrar replace the DS with this one",
+      ...handOver(wishes, ours),
     };
   }
-  // Until the CDS is out, resolvers may hold unsigned answers, which a DS would make bogus.
-  if (!wanted && publishesCds) return { state: "waiting", text: "follows the CDS", next };
+  if (request.paused) return { state: "skipped", text: "the parent has no DS, and is not asked for one" };
+  // Until then resolvers may hold unsigned answers, or ask servers without our key, and a DS would make those bogus.
+  if (!wanted)
+    return {
+      state: "waiting",
+      text: standing.publishesCds ? "follows the CDS" : "the DS is not safe to enter yet",
+      next,
+    };
   const text = hasResolver ? "the parent has no DS yet" : "the parent's DS is not known";
-  return {
-    ...awaited(standing, text, "hand this DS to the registrar"),
-    ...handOver(wishes, wanted ?? entryPointDs(wishes.origin, wishes.dnskey)),
-  };
+  return { ...awaited(standing, text, "hand this DS to the registrar"), ...handOver(wishes, wanted) };
+}
+
+/** The parent has our DS, and that is not enough. */
+function faultLine({ security, delegation, nextLook: next }: Standing, present: Rdatas): Line {
+  const [first, ...lines] = security.faults;
+  const remedy =
+    delegation?.isHere === false
+      ? "have the registrar remove the DS, or set our nameservers"
+      : "repair that server, or take it out of the NS records";
+  const text = `the parent has ${describeDs(present)}, but validators may reject the zone: ${first}`;
+  return { state: "blocked", text, lines, next, remedy: delegation?.faults.includes(first) ? remedy : undefined };
 }
 
 /** A wait for the parent, with `remedy` whenever no notification is going to end it. */
@@ -141,7 +178,12 @@ function handOver({ origin }: Wishes, set: Rdatas): Pick<Line, "lines" | "data">
 }
 
 function extraLines(standing: Standing): Record<string, Line | undefined> {
-  return { "ds-change": dsChangeLine(standing), csync: csyncLine(standing), parent: parentLine(standing) };
+  return {
+    "ds-change": dsChangeLine(standing),
+    csync: csyncLine(standing),
+    parent: parentLine(standing),
+    nameservers: nameserversLine(standing),
+  };
 }
 
 /** A secure zone that asks for another DS, or for none. */
@@ -151,7 +193,7 @@ function dsChangeLine(standing: Standing): Line | undefined {
   if (!wanted || !fact || fact.value.via === "hosted" || compareDs(wanted, fact.value) === "done") return undefined;
   if (wanted.length === 0)
     return awaited(standing, "the parent has yet to remove the DS", "have the registrar remove it");
-  if (!isSecure(wishes, fact.value)) return undefined;
+  if (!standing.security.isAnchored) return undefined;
   if (state.cds?.partly && state.cds.wish === fingerprint.cds(wishes)) {
     return { state: "skipped", text: "the parent has the DS of the keys, and has left out experimental records" };
   }
@@ -174,14 +216,34 @@ function csyncLine(standing: Standing): Line | undefined {
   return { ...line, state: "waiting", remedy: csync.stuck || line.state === "skipped" ? remedy : undefined };
 }
 
-function parentLine({ state: { trouble, notes = [] }, fact, nextLook: next }: Standing): Line | undefined {
+function parentLine({ state, fact, nextLook: next }: Standing): Line | undefined {
+  const { trouble, notes = [], unanswered = [] } = state;
   if (trouble) {
     const [first, ...rest] = trouble.lines;
-    const text = `the parent's DS cannot be seen on all of its servers: ${first}`;
+    const text = `the delegation cannot be looked at: ${first}`;
     return { state: "waiting", text, since: trouble.since, next, lines: [...rest, ...notes] };
   }
-  if (!fact || notes.length === 0) return undefined;
-  return fact.value.onAll.length === fact.value.onAny.length
-    ? { state: "done", text: "the parent's servers within reach agree", lines: notes }
-    : { state: "waiting", text: "the parent's servers disagree", since: fact.since, next, lines: notes };
+  const lines = [...unanswered, ...notes];
+  if (!fact || lines.length === 0) return undefined;
+  if (fact.value.sets)
+    return { state: "waiting", text: "the parent's servers disagree", since: fact.since, next, lines };
+  const { unseen } = fact.value;
+  const longer = unseen
+    ? `; since others cannot be asked, a wait for an old DS or NS record is ${formatDuration(unseen)} longer`
+    : "";
+  return { state: "done", text: `the parent's servers within reach agree${longer}`, lines };
+}
+
+/** Servers in the NS records that do not answer, for which changes of keys wait. */
+function nameserversLine({ state: { servers = [] }, wishes, nextLook: next }: Standing): Line | undefined {
+  const silent = servers.filter(({ silentSince, isWrittenOff }) => silentSince !== undefined && !isWrittenOff);
+  if (silent.length === 0 || wishes.dnskey.length === 0) return undefined;
+  return {
+    state: "waiting",
+    text: "a nameserver does not answer, and may have an old copy; a first CDS and each step of a rollover wait for it",
+    since: silent[0].silentSince,
+    next,
+    remedy: "repair it, or take it out of the NS records at the registrar and in the zone file",
+    lines: silent.map((server) => server.problem ?? describe(server)),
+  };
 }

@@ -1,8 +1,10 @@
 import { sha256 } from "@noble/hashes/sha2.js";
+import { type KeySet, keySetFrom } from "../../dnssec/copy.ts";
 import { dsMatches } from "../../dnssec/ds.ts";
 import { type Delegation, delegationOf } from "../../net/survey/parent.ts";
 import { asSet, type Rdatas } from "../../net/survey/records.ts";
-import { hasKey, type ParentDs, wantedDs } from "../../net/survey/request.ts";
+import { hasKey, wantedDs } from "../../net/survey/request.ts";
+import type { Version } from "../../server/contract/zone.ts";
 import { ByteWriter, toHex } from "../../wire/bytes.ts";
 import { Type } from "../../wire/codes.ts";
 import type { Name } from "../../wire/name.ts";
@@ -42,8 +44,13 @@ function pointsToKey({ origin, dnskey }: Wishes, ds: Uint8Array): boolean {
   return dnskey.some((key) => dsMatches(origin, ds, key));
 }
 
-export function isSecure(wishes: Wishes, parent: ParentDs | undefined): boolean {
-  return parent?.onAll.some((ds) => pointsToKey(wishes, ds)) ?? false;
+export function keySetOfVersion({ origin, image }: Version): KeySet {
+  return keySetFrom(image.get(origin, Type.DNSKEY)?.rdatas ?? [], (type) => image.signersOf(type));
+}
+
+/** Whether one of `ds` points to a key with which we sign the DNSKEY RRset. */
+export function leadsTo(origin: Name, { keySigners }: KeySet, ds: Rdatas): boolean {
+  return keySigners.some((key) => ds.some((rdata) => dsMatches(origin, rdata, key)));
 }
 
 /** The changes in the parent's DS that the zone did not ask for (RFC 9615 §6). */

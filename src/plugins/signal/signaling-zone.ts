@@ -139,7 +139,7 @@ export class SignalingZone {
       refresh,
       retry: Math.min(600, refresh),
       // A secondary that is cut off stops answering before its signatures expire.
-      expire: Math.ceil(validity / 2),
+      expire: Math.floor(validity / 2),
       minimum: ttl,
     });
     return { name: this.origin, type: Type.SOA, ttl, rdatas: [rdata] };

@@ -8,7 +8,7 @@ import { hostOf, isWithin, type Name } from "../../wire/name.ts";
 import type { RRset } from "../../wire/record.ts";
 
 /** Why a zone has no signals at all. */
-export type Silence = "signaling-zone" | "opted-out" | "unsigned" | "secure" | "no-cds" | "going-insecure";
+export type Silence = "signaling-zone" | "opted-out" | "unsigned" | "secure" | "paused" | "no-cds" | "going-insecure";
 
 export function silenceOf(host: Host, { origin, image }: Version): Silence | undefined {
   if (isSignalingZone(origin)) return "signaling-zone";
@@ -17,15 +17,21 @@ export function silenceOf(host: Host, { origin, image }: Version): Silence | und
   if (!host.config.policyOf(origin).cds) return "opted-out";
   const cds = image.get(origin, Type.CDS)?.rdatas;
   if (cds?.some(isDeleteCds)) return "going-insecure";
-  const present = host.fact(origin, "parentDs")?.value.onAll ?? [];
-  if (present.some((ds) => keys.some((key) => dsMatches(origin, ds, key)))) return "secure";
+  const present = host.fact(origin, "parentDs")?.value.onAny ?? [];
+  const { anchored, paused } = host.fact(origin, "dsRequest")?.value ?? {};
+  if (anchored || present.some((ds) => keys.some((key) => dsMatches(origin, ds, key)))) return "secure";
+  if (paused) return "paused";
   return cds || image.get(origin, Type.CDNSKEY) ? undefined : "no-cds";
 }
 
-/** The zone's nameservers that lie outside it. A parent ignores the others (RFC 9615 §4.2). */
-export function outsideNameservers({ origin, image }: Version): Name[] {
-  const hosts = image.get(origin, Type.NS)?.rdatas.map(hostOf) ?? [];
-  return hosts.filter((nameserver) => !isWithin(nameserver, origin));
+/**
+ * The zone's nameservers that lie outside it. A parent ignores the others, and goes by its own NS records (RFC 9615 §4.2).
+ * The zone's count too, since they are what the parent's may be about to become.
+ */
+export function outsideNameservers(host: Host, { origin, image }: Version): Name[] {
+  const own = image.get(origin, Type.NS)?.rdatas.map(hostOf) ?? [];
+  const hosts = new Set([...own, ...(host.fact(origin, "delegation")?.value.hosts ?? [])]);
+  return [...hosts].filter((nameserver) => !isWithin(nameserver, origin));
 }
 
 /**
@@ -38,7 +44,7 @@ export function signalOf(host: Host, child: Name, nameserver: Name): RRset[] | u
   if (!name) return [];
   if (zone && !zone.version) return undefined;
   const version = zone?.version;
-  const signals = version && outsideNameservers(version).includes(nameserver) && !silenceOf(host, version);
+  const signals = version && outsideNameservers(host, version).includes(nameserver) && !silenceOf(host, version);
   return copyOf(signals ? version : undefined, name);
 }
 

@@ -19,6 +19,7 @@ const SILENCES: Readonly<Record<Silence, Line>> = {
   "opted-out": { state: "skipped", text: "the policy has `cds: false`" },
   unsigned: { state: "skipped", text: "the zone is not signed" },
   secure: { state: "skipped", text: "no signal is needed while the parent has the DS" },
+  paused: { state: "skipped", text: "nothing is asked of the parent while the zone is paused" },
   "no-cds": { state: "waiting", text: "follows the CDS" },
   "going-insecure": { state: "skipped", text: "the zone is going insecure" },
 };
@@ -30,7 +31,7 @@ export function signalledLine(host: Host, version: Version, zones: readonly Sign
   const { origin, image } = version;
   const silence = silenceOf(host, version);
   if (silence && silence !== "no-cds") return SILENCES[silence];
-  const outside = outsideNameservers(version);
+  const outside = outsideNameservers(host, version);
   if (outside.length === 0) {
     const text = "the zone has only in-domain nameservers, so a parent could not validate a signal (RFC 9615 §4.4)";
     return { state: "blocked", text, remedy: `add a nameserver outside the zone until it is secure, ${BY_HAND}` };

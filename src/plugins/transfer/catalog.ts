@@ -48,9 +48,9 @@ export class Catalog {
 
   /** Offers a new version if one is needed. Returns when to try again if it could not. */
   async update(): Promise<number | undefined> {
-    if (!this.#data) {
-      await this.#fleet.survey(this.origin);
-      // Secondaries delete what a catalog leaves out, so the first one after a loss of state must be complete.
+    await this.#fleet.survey(this.origin);
+    if (this.#isUnsure) {
+      // Secondaries delete what a catalog leaves out, so the first one after a loss or a restore of state must be complete.
       const awaited = [...this.#host.zones()].find((zone) => this.#promisesMore(zone));
       const [source] = this.#host.unloaded();
       this.problem = awaited && `it waits for the members of ${displayName(awaited.origin)}`;
@@ -101,7 +101,12 @@ export class Catalog {
   #belongs(name: Name): boolean {
     const zone = this.#host.zone(name);
     if (!zone || name === this.origin || !this.#host.config.zoneSettings(name).transfer.catalog) return false;
-    return zone.version !== undefined || this.#members.has(name) || !this.#data;
+    return zone.version !== undefined || zone.withheld || this.#members.has(name) || this.#isUnsure;
+  }
+
+  /** Secondaries may have members that we know nothing of. */
+  get #isUnsure(): boolean {
+    return !this.#data || this.#fleet.floor(this.origin) !== undefined;
   }
 
   /** A source shows a catalog that it has yet to read as an unloaded zone with a `members` step. */

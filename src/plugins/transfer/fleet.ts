@@ -1,5 +1,5 @@
 import { formatEndpoint } from "../../net/address.ts";
-import type { Draft, Version } from "../../server/contract/zone.ts";
+import type { Draft, ForeignCopy, Version } from "../../server/contract/zone.ts";
 import { displayName, type Name } from "../../wire/name.ts";
 import { serialAfter } from "../../wire/soa.ts";
 import type { Journal } from "./journal.ts";
@@ -13,6 +13,7 @@ export class Fleet {
   readonly #journal: Journal;
   readonly #secondaries = new Map<string, Secondary>();
   readonly #floors = new Map<Name, number>();
+  readonly #doubts = new Map<Name, "unseen" | "shown">();
   /** The earliest serial that some plugin waits for all secondaries to have. */
   readonly #awaited = new Map<Name, number>();
 
@@ -45,6 +46,8 @@ export class Fleet {
   }
 
   published(version: Version, isNew: boolean): void {
+    if (version.verbatim) this.#doubts.delete(version.origin);
+    else if (this.#doubts.has(version.origin)) this.#host.refresh(version.origin);
     const floor = this.floor(version.origin);
     if (floor !== undefined) {
       if (serialAfter(version.serial, floor) || this.#passesOn(version)) this.#floors.delete(version.origin);
@@ -58,6 +61,7 @@ export class Fleet {
 
   withdrawn(origin: Name): void {
     this.#floors.delete(origin);
+    this.#doubts.delete(origin);
     this.#awaited.delete(origin);
     for (const secondary of this.#secondaries.values()) secondary.forget(origin);
   }
@@ -71,20 +75,33 @@ export class Fleet {
     return this.#floors.get(origin);
   }
 
-  /** Makes sure that `floor` has heard from the secondaries that answer. */
-  async survey(origin: Name): Promise<void> {
-    await Promise.all(this.#watched(origin).map((secondary) => secondary.survey(origin)));
+  /** Makes sure that `floor` has heard from the secondaries that answer, and from those that `isBack` picks. */
+  async survey(origin: Name, isBack?: (secondary: Secondary) => boolean): Promise<void> {
+    await Promise.all(this.#watched(origin).map((each) => each.survey(origin, isBack?.(each) ? "pressing" : "usual")));
+  }
+
+  /** Whether a secondary has a copy from elsewhere that no draft has been weighed against. Nothing may replace it yet. */
+  isInDoubt(origin: Name): boolean {
+    return this.#doubts.has(origin);
   }
 
   /** A zone with no history may have lost it. A secondary that seems to be new is asked later instead. */
-  contribute(draft: Draft): void | Promise<void> {
-    const { origin } = draft;
-    const advance = (): void => {
-      const floor = this.floor(origin);
-      if (floor !== undefined) draft.advancePast(floor);
-    };
-    const asked = draft.lastSerial === undefined ? this.#watched(origin) : [];
-    return asked.length > 0 ? Promise.all(asked.map((each) => each.survey(origin, true))).then(advance) : advance();
+  foreignCopies(origin: Name, isNew: boolean): Promise<ForeignCopy[]> | undefined {
+    const asked = isNew ? this.#watched(origin) : [];
+    if (asked.length === 0 && !this.#doubts.has(origin)) return undefined;
+    return Promise.all(asked.map((each) => each.survey(origin, "slight"))).then(async () => {
+      if (!this.#doubts.has(origin)) return [];
+      this.#doubts.set(origin, "shown");
+      const holders = this.#watched(origin).filter((each) => each.copy(origin).foreign);
+      return (await Promise.all(holders.map((each) => each.inspect(origin)))).filter((copy) => copy !== undefined);
+    });
+  }
+
+  /** This comes after the plugin that minds the keys, which has let the draft pass. */
+  contribute(draft: Draft): void {
+    const floor = this.floor(draft.origin);
+    if (floor !== undefined) draft.advancePast(floor);
+    if (this.#doubts.get(draft.origin) === "shown") this.#doubts.delete(draft.origin);
   }
 
   /** A secondary that does not carry the zone serves no old copy of it. One that does not answer may. */
@@ -106,6 +123,7 @@ export class Fleet {
     // Only a first serial can raise ours, so that a server which always keeps ahead cannot start a race.
     if (typeof copy.holding === "number" && this.#isForeign(origin, copy.holding)) {
       copy.foreign = true;
+      this.#doubt(origin);
       if (isFirstSerial) this.#raiseFloor(origin, copy.holding);
     }
     const awaited = this.#awaited.get(origin);
@@ -113,6 +131,12 @@ export class Fleet {
       this.#awaited.delete(origin);
       this.#host.refresh(origin);
     }
+  }
+
+  #doubt(origin: Name): void {
+    if (origin === this.#host.config.settings.transfer.catalog) return;
+    this.#doubts.set(origin, "unseen");
+    if (this.#host.zone(origin)?.version) this.#host.refresh(origin);
   }
 
   /** Such a zone has its serials from its primary, which a secondary may also hear from. */

@@ -1,5 +1,7 @@
 import { isIP } from "node:net";
+import { type Apex, apexIn } from "../../dnssec/copy.ts";
 import { isWildcardAddress } from "../../net/listen/handler.ts";
+import { dnssecQuery } from "../../net/outbound.ts";
 import type { Version } from "../../server/contract/zone.ts";
 import { FormatError } from "../../wire/bytes.ts";
 import { Class, Flag, Opcode, Rcode, rcodeName, Type } from "../../wire/codes.ts";
@@ -96,4 +98,16 @@ async function notifyFrom(
   }
   if (message.rcode === Rcode.NOERROR) return undefined;
   return { problem: `it answers NOTIFY with ${rcodeName(message.rcode)}`, isFinal: message.rcode === Rcode.NOTIMP };
+}
+
+/** The SOA and the DNSKEY RRset with their signatures, if the secondary serves the zone. */
+export async function askApex(host: TransferHost, { address }: Target, origin: Name): Promise<Apex | undefined> {
+  const options = { configured: true, signal: host.stopping, perSecond: QUERIES_PER_SECOND };
+  const replies = await Promise.all(
+    [Type.SOA, Type.DNSKEY].map((type) => host.outbound.exchange(address, dnssecQuery(origin, type), options)),
+  );
+  return apexIn(
+    origin,
+    replies.flatMap(({ message }) => message.answers),
+  );
 }

@@ -8,6 +8,7 @@ import { unpackRecords } from "../../wire/packed-records.ts";
 import type { ResourceRecord } from "../../wire/record.ts";
 import { serialAfter } from "../../wire/soa.ts";
 import { serialIn } from "../../wire/soa-query.ts";
+import { isPostdated } from "../../zone/renewal.ts";
 import type { Fleet } from "./fleet.ts";
 import { type Journal, soaRecords } from "./journal.ts";
 import { permits, rulesFor, type TransferHost } from "./settings.ts";
@@ -72,7 +73,7 @@ export class Responder implements Answering {
       this.#logRefusal(request, `no rule in transfer.allow covers this address ${how} over ${transport.toUpperCase()}`);
       yield failure(request, Rcode.REFUSED, ExtendedError.PROHIBITED);
     } else if (!zone) yield failure(request, Rcode.NOTAUTH, ExtendedError.NOT_AUTHORITATIVE);
-    else if (!zone.version) yield failure(request, Rcode.SERVFAIL, ExtendedError.NOT_READY);
+    else if (!zone.version || zone.withheld) yield failure(request, Rcode.SERVFAIL, ExtendedError.NOT_READY);
     else if (incremental && from === undefined) yield failure(request, Rcode.FORMERR);
     else if (transport === "udp" && !incremental) yield failure(request, Rcode.NOTIMP);
     else if (transport === "udp" || (from !== undefined && !serialAfter(zone.version.serial, from))) {
@@ -81,7 +82,7 @@ export class Responder implements Answering {
   }
 
   async *#send(request: Request, origin: Name, from: number | undefined): AsyncGenerator<Uint8Array> {
-    const { version, deltas } = await this.#checkOut(origin, from);
+    const { version, deltas } = await this.#checkOut(origin, from, request.client.address);
     if (!version) {
       yield failure(request, Rcode.SERVFAIL, ExtendedError.NOT_READY);
       return;
@@ -96,14 +97,21 @@ export class Responder implements Answering {
   }
 
   /** Nothing is sent under a serial that, as far as we can find out, a secondary holds with other contents. */
-  async #checkOut(origin: Name, from: number | undefined): ReturnType<Journal["checkOut"]> {
+  async #checkOut(origin: Name, from: number | undefined, client: string): ReturnType<Journal["checkOut"]> {
+    const [host, fleet] = [this.#host, this.#fleet];
+    const isUnfit = (): boolean => {
+      const { version, withheld } = host.zone(origin) ?? {};
+      const isUntimely = version && (version.expiresAt <= host.now() || isPostdated(version.image, host.now()));
+      return isUntimely || withheld || fleet.floor(origin) !== undefined || fleet.isInDoubt(origin);
+    };
     try {
-      await this.#fleet.survey(origin);
-      const version = this.#host.zone(origin)?.version;
-      // A restored version whose signatures ran out while we were down is about to be replaced.
-      const expired = version && version.expiresAt <= this.#host.now();
-      if (expired || this.#fleet.floor(origin) !== undefined) await this.#host.settled(origin);
-      return this.#fleet.floor(origin) === undefined ? await this.#journal.checkOut(origin, from) : {};
+      // A secondary that was silent may be the very one that asks, from whichever address.
+      const sent = this.#journal.lastSent(origin);
+      const hasOurs = from === undefined || (sent !== undefined && !serialAfter(from, sent));
+      await fleet.survey(origin, ({ address }) => address === client || !hasOurs);
+      // A restored version whose signatures ran out while we were down, for one, is about to be replaced.
+      if (isUnfit()) await host.settled(origin);
+      return isUnfit() ? {} : await this.#journal.checkOut(origin, from);
     } catch (error) {
       if (!this.#host.stopping.aborted) {
         this.#host.log.warn({ zone: displayName(origin) }, `cannot transfer: ${(error as Error).message}`);

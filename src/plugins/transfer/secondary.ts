@@ -1,11 +1,12 @@
+import { type Apex, keySetOf, ownFault } from "../../dnssec/copy.ts";
 import { type Endpoint, formatEndpoint } from "../../net/address.ts";
 import { Places } from "../../net/outbound/limits.ts";
 import { OutboundError } from "../../net/outbound.ts";
 import type { Job } from "../../server/contract/plugin.ts";
-import type { Version } from "../../server/contract/zone.ts";
+import type { ForeignCopy, Version } from "../../server/contract/zone.ts";
 import { displayName, type Name } from "../../wire/name.ts";
 import { serialAfter } from "../../wire/soa.ts";
-import { askSerial, type Holding, sendNotify } from "./messages.ts";
+import { askApex, askSerial, type Holding, sendNotify } from "./messages.ts";
 import { type Target, type TransferHost, targetsFor } from "./settings.ts";
 
 /** What we know of one zone on one secondary. */
@@ -40,6 +41,7 @@ export function holds({ holding, foreign }: Copy, serial: number): boolean {
 /** Tells one secondary of new versions (RFC 1996), and watches its serials until it has them. */
 export class Secondary {
   readonly name: string;
+  readonly address: string;
   /** Set while it answers nothing at all. One zone at a time then tries it, and the others are parked. */
   silence: { readonly since: number; problem: string; tries: number; scout: Name } | undefined;
   readonly #host: TransferHost;
@@ -49,13 +51,16 @@ export class Secondary {
   readonly #looking = new Map<Name, Promise<boolean>>();
   readonly #parked = new Set<Name>();
   readonly #surveys = new Places(CONCURRENCY);
+  readonly #isNewcomer: boolean;
   #answersQueries = true;
   #misses = 0;
 
   constructor(host: TransferHost, endpoint: Endpoint, changed: (origin: Name, copy: Copy, first: boolean) => void) {
     this.name = formatEndpoint(endpoint);
+    this.address = endpoint.address;
     this.#host = host;
     this.#changed = changed;
+    this.#isNewcomer = host.isLoaded();
     this.#job = host.job(`notify ${this.name}`, CONCURRENCY, (origin) => this.#run(origin));
   }
 
@@ -90,10 +95,27 @@ export class Secondary {
     if (this.silence?.scout === origin) this.#endSilence();
   }
 
-  /** Learns what it holds of a zone, unless that is known or it would only keep us waiting. */
-  async survey(origin: Name, unlessEmpty = false): Promise<void> {
+  /** Its copy, if that is signed and within its signatures' life. If it does not say, its serial is unknown again. */
+  async inspect(origin: Name): Promise<ForeignCopy | undefined> {
+    const [copy, target] = [this.copy(origin), this.#target(origin)];
+    let apex: Apex | undefined;
+    const ask = async (): Promise<void> => {
+      apex = target && (await this.#surveys.during(this.#host.stopping, () => askApex(this.#host, target, origin)));
+    };
+    if (!(await this.#attempt(copy, ask))) copy.holding = undefined;
+    if (!apex || ownFault(apex, this.#host.now())) return undefined;
+    return { ...keySetOf(apex), server: `the secondary ${this.name}`, isNewcomer: this.#isNewcomer };
+  }
+
+  /**
+   * Learns what it holds of a zone, unless that is known. One that was silent is asked only if the need is `pressing`,
+   * and one that seems to be new is not if the need is `slight`.
+   */
+  async survey(origin: Name, need: "slight" | "usual" | "pressing" = "usual"): Promise<void> {
     const worthAsking = (): boolean =>
-      this.#answersQueries && this.copy(origin).holding === undefined && !(unlessEmpty && this.#misses >= EMPTY_AFTER);
+      (this.#answersQueries || need === "pressing") &&
+      this.copy(origin).holding === undefined &&
+      !(need === "slight" && this.#misses >= EMPTY_AFTER);
     const target = this.#target(origin);
     if (!target?.watch || !worthAsking()) return;
     // Zones queue here and not in the outbound client, so that one timeout releases them all.
@@ -128,7 +150,7 @@ export class Secondary {
     const knownBehind = isNews && copy.holding !== undefined && !holds(copy, version.serial);
     const answered = target.watch && !knownBehind ? await this.#look(version.origin, target) : undefined;
     if (target.watch && holds(copy, version.serial)) return answered;
-    if (this.#host.now() < copy.notifyAt) return answered;
+    if (this.#host.now() < copy.notifyAt || this.#host.zone(version.origin)?.withheld) return answered;
     return (await this.#notify(version, target, copy)) || (answered ?? false);
   }
 

@@ -62,6 +62,8 @@ export const corePolicy = {
   "propagation-delay": duration(0).prefault("5m"),
   "signature-validity": duration().prefault("14d"),
   "parent-check-interval": duration().prefault("1h"),
+  /** Registries that scan do so daily, and want up to a week without a change. */
+  "parent-patience": duration().prefault("10d"),
   "first-cds": z.enum(["safe", "immediate"]).default("safe"),
   /** False opts out of CDS, CDNSKEY and signals. */
   cds: z.boolean().default(true),

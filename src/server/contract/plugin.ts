@@ -8,7 +8,7 @@ import type { Traffic } from "../../zone/answer/counters.ts";
 import type { Answering } from "./answering.ts";
 import type { Config, ConfigProblem, NoKeys, Shape } from "./config.ts";
 import type { Step, ZoneEvent, ZoneStatus } from "./status.ts";
-import type { Draft, Fact, Facts, Offer, Rejection, Version, Zone } from "./zone.ts";
+import type { Draft, Fact, Facts, ForeignCopy, Offer, Rejection, Version, Zone } from "./zone.ts";
 
 export interface Plugin<S extends Shape = Shape, P extends Shape = Shape, Z extends Shape = Shape> {
   readonly name: string;
@@ -34,6 +34,8 @@ export interface Hooks {
   load?(): void | Promise<void>;
   /** While the sources load, a query waits for the zone that holds `name`. A source that has it can offer it early. */
   wanted?(name: Name): void | Promise<void>;
+  /** Asked before each draft, for `Draft.foreignCopies`. `isNew`: no version of the zone is on record. */
+  foreignCopies?(origin: Name, isNew: boolean): Promise<readonly ForeignCopy[]> | undefined;
   /** Adds to a draft. If it throws, the draft is dropped and tried again, and `status` shows the message. */
   contribute?(draft: Draft): void | Promise<void>;
   /** A new version is being served. Not called for versions restored at start: find those in `host.zones()`. */
@@ -132,3 +134,6 @@ export class Refusal extends Error {
     this.remedy = remedy;
   }
 }
+
+/** Thrown from `contribute` when even the last version must not go out. See `Zone.withheld`. */
+export class Withholding extends Refusal {}

@@ -1,3 +1,5 @@
+import type { SignedCopy } from "../../dnssec/copy.ts";
+import type { DelegationView, ParentView } from "../../dnssec/keys/surroundings.ts";
 import type { Denial, Signing, Strictness } from "../../dnssec/signing.ts";
 import type { Name } from "../../wire/name.ts";
 import type { RRset } from "../../wire/record.ts";
@@ -29,6 +31,14 @@ export interface Zone {
   /** The stamp of the offer behind `version`. */
   readonly stamp: string | undefined;
   readonly version: Version | undefined;
+  /** It is neither answered for nor transferred until a draft succeeds, since that would harm a valid copy elsewhere. */
+  readonly withheld: boolean;
+}
+
+/** A signed copy that a secondary has, and that did not come from here as far as the state knows. */
+export interface ForeignCopy extends SignedCopy {
+  /** The secondary was added while the server ran, so its copy says nothing of whether our state is out of date. */
+  readonly isNewcomer: boolean;
 }
 
 /** One published version of a zone. Its records never change. Times here and throughout are Unix seconds. */
@@ -61,6 +71,8 @@ export interface Draft {
   readonly lastSerial: number | undefined;
   /** Whether a signed version was ever the last one published, even if the zone was withdrawn since. */
   readonly wasSigned: boolean;
+  /** The copies that this version would replace, and that may be better than it. */
+  readonly foreignCopies: readonly ForeignCopy[];
   /** What an earlier plugin passed to `sign`. */
   readonly signing: Signing | undefined;
   /** Experimental. A plugin listed before the one that manages keys may set it, and that one works towards it. */
@@ -80,16 +92,18 @@ export interface Draft {
 
 /** What plugins tell one another about a zone. Facts are stored, and outlive restarts and the zone's withdrawal. */
 export interface Facts {
-  /** The DS RRset at the parent, as last seen on all of its servers. */
-  readonly parentDs: {
-    /** RDATA that every server has. */
-    readonly onAll: readonly Uint8Array[];
-    /** RDATA that at least one has. */
-    readonly onAny: readonly Uint8Array[];
-    /** The longest that a resolver may cache the RRset, or its absence when there is none. */
-    readonly ttl: number;
-    /** `hosted`: we publish the parent and keep its DS. `dns`: its servers were asked. `operator`: we were told. */
-    readonly via: "hosted" | "dns" | "operator";
+  /** The DS RRset at the parent, as last seen on its servers. */
+  readonly parentDs: Omit<ParentView, "since">;
+  /** The servers that resolvers are sent to, as last seen. */
+  readonly delegation: DelegationView;
+  /** What the zone's CDS does not tell of its dealings with the parent. */
+  readonly dsRequest: {
+    /** The zone has been secure, so a first DS is not to be asked for, even while a version with a CDS is served. */
+    readonly anchored?: boolean;
+    /** Nothing is asked, until the operator says otherwise. */
+    readonly paused?: boolean;
+    /** The DS records that are wanted, where the policy allows no CDS. */
+    readonly byHand?: readonly Uint8Array[];
   };
 }
 

@@ -5,10 +5,10 @@ import { Type } from "../../wire/codes.ts";
 import type { Name } from "../../wire/name.ts";
 import { isWithin } from "../../wire/name.ts";
 import { canonicalRRset } from "../../wire/rdata/index.ts";
-import type { RRset } from "../../wire/record.ts";
+import { LONGEST_TTL, type RRset } from "../../wire/record.ts";
 import { decodeSoa, serialAfter } from "../../wire/soa.ts";
 import type { ZoneData } from "../../zone/data.ts";
-import type { Draft, Version } from "../contract/zone.ts";
+import type { Draft, ForeignCopy, Version } from "../contract/zone.ts";
 
 export class ZoneDraft implements Draft {
   readonly origin: Name;
@@ -17,6 +17,7 @@ export class ZoneDraft implements Draft {
   readonly previous: Version | undefined;
   readonly lastSerial: number | undefined;
   readonly wasSigned: boolean;
+  foreignCopies: readonly ForeignCopy[] = [];
   signing: Signing | undefined;
   strict: Strictness | undefined;
   signsAnswers = false;
@@ -49,7 +50,8 @@ export class ZoneDraft implements Draft {
     if (!isWithin(rrset.name, this.origin)) throw new Error("a contribution lies outside the zone");
     // A copy, since RDATA taken from another zone's image would carry all of that image to a thread.
     const { name, type, ttl, rdatas } = canonicalRRset(rrset);
-    this.#changes.set(name + type, { name, type, ttl, rdatas: rdatas.map((rdata) => new Uint8Array(rdata)) });
+    const copies = rdatas.map((rdata) => new Uint8Array(rdata));
+    this.#changes.set(name + type, { name, type, ttl: ttl < 2 ** 31 ? Math.min(ttl, LONGEST_TTL) : 0, rdatas: copies });
   }
 
   sign(signing: Signing): void {

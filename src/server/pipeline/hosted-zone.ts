@@ -21,6 +21,7 @@ export class HostedZone implements Zone {
   failure: Problem | undefined = undefined;
   /** The version was restored and needs keys or new signatures, so the threads do not have it yet. */
   held = false;
+  withheld = false;
   /** The threads know of it. While they have no version of it, they answer SERVFAIL. */
   announced = false;
 

@@ -5,12 +5,12 @@ import type { State } from "../../store/state.ts";
 import { type ZoneRecord, ZoneStore } from "../../store/zone-store.ts";
 import { Type } from "../../wire/codes.ts";
 import { ancestry, displayName, type Name } from "../../wire/name.ts";
-import type { RRset } from "../../wire/record.ts";
+import { LONGEST_TTL, type RRset } from "../../wire/record.ts";
 import { decodeSoa } from "../../wire/soa.ts";
 import { ZoneImage } from "../../zone/image.ts";
-import { renewalOf } from "../../zone/renewal.ts";
+import { isPostdated, renewalOf } from "../../zone/renewal.ts";
 import type { Config } from "../contract/config.ts";
-import { Refusal } from "../contract/plugin.ts";
+import { Refusal, Withholding } from "../contract/plugin.ts";
 import type { Offer } from "../contract/zone.ts";
 import { Housekeeping } from "../housekeeping.ts";
 import { messageOf, type PluginSet, withDeadline } from "../plugin-set.ts";
@@ -189,6 +189,7 @@ export class Pipeline {
       return next;
     } catch (error) {
       this.#noteFailure(zone, error);
+      if (error instanceof Withholding && this.#isHosted(zone)) this.publisher.withhold(zone, true);
       // New contents that cannot be published must not keep the last good ones from being signed again.
       const next = offer && zone.announced ? await this.#draft(zone, undefined).catch(() => undefined) : undefined;
       if (next !== undefined) this.drafts.wake(origin, next);
@@ -221,21 +222,22 @@ export class Pipeline {
     const verbatim = (offer ?? last)?.verbatim ?? false;
     const stamp = (offer ?? last)?.stamp ?? null;
 
-    const draft = new ZoneDraft(origin, this.#links.now(), data, previous, last);
-    for (const { name, hooks } of verbatim ? [] : this.#links.plugins.running) {
-      const work = hooks.contribute?.(draft);
-      if (work) await withDeadline(work, name);
-    }
+    const draft = new ZoneDraft(origin, this.#links.now(), verbatim ? data : data.capped(), previous, last);
+    if (!verbatim) await this.#gather(draft);
     if (!this.#isHosted(zone)) return undefined;
 
     const zonemd = !verbatim && this.#links.config().policyOf(origin).zonemd;
     const digest = verbatim ? contents : draft.digest(contents, zonemd);
     const now = this.#links.now();
-    if (last && previous?.digest === digest && now < renewalOf(previous.image, now) && draft.allows(previous.serial)) {
+    const isFit =
+      previous && now < renewalOf(previous.image, now) && (verbatim || previous.image.maxTtl <= LONGEST_TTL);
+    if (last && isFit && previous.digest === digest && draft.allows(previous.serial)) {
       if (stamp !== last.stamp || fresh) await this.#store.commit(origin, { ...last, stamp, contents }, fresh);
       this.#accept(zone, offer);
       previous.signsAnswers = draft.signsAnswers;
-      if (this.#isHosted(zone)) this.publisher.release(zone, draft.signing?.keys);
+      if (!this.#isHosted(zone)) return undefined;
+      this.publisher.withhold(zone, false);
+      this.publisher.release(zone, draft.signing?.keys);
       return Math.min(draft.review, renewalOf(previous.image, now));
     }
 
@@ -261,8 +263,25 @@ export class Pipeline {
     version.signsAnswers = draft.signsAnswers;
     const level = !this.loaded || (previous && !offer) ? "debug" : "info";
     this.#links.log[level]({ zone: displayName(origin) }, `serving serial ${serial}`);
+    if (previous && isPostdated(previous.image, now)) {
+      this.#links.log.warn({ zone: displayName(origin) }, "the clock has gone back, so the zone is signed again");
+    }
     this.#links.plugins.tell((hooks) => hooks.published?.(version, previous));
     return Math.min(draft.review, renewalOf(image, now));
+  }
+
+  async #gather(draft: ZoneDraft): Promise<void> {
+    const { running } = this.#links.plugins;
+    for (const { name, hooks } of running) {
+      const work = hooks.foreignCopies?.(draft.origin, draft.lastSerial === undefined)?.then((copies) => {
+        draft.foreignCopies = [...draft.foreignCopies, ...copies];
+      });
+      if (work) await withDeadline(work, name);
+    }
+    for (const { name, hooks } of running) {
+      const work = hooks.contribute?.(draft);
+      if (work) await withDeadline(work, name);
+    }
   }
 
   async #compile(draft: ZoneDraft, serial: number, zonemd: boolean): Promise<ZoneImage> {

@@ -4,6 +4,7 @@ import type { SigningKey } from "../../dnssec/signing.ts";
 import type { ZoneRecord, ZoneStore } from "../../store/zone-store.ts";
 import { displayName, type Name } from "../../wire/name.ts";
 import type { ZoneImage } from "../../zone/image.ts";
+import { isPostdated } from "../../zone/renewal.ts";
 import { ZoneTable } from "../../zone/table.ts";
 import { messageOf } from "../plugin-set.ts";
 import type { Answerers } from "../threads/answerers.ts";
@@ -59,7 +60,7 @@ export class Publisher {
       if (image?.serial === record.serial) {
         zone.version = new PublishedVersion(origin, record, image, this.#finisher.finish);
         zone.version.stored = image.emptySlots === 0;
-        zone.held = zone.version.needsKeys || zone.version.expiresAt <= now;
+        zone.held = zone.version.needsKeys || zone.version.expiresAt <= now || isPostdated(image, now);
         this.#retirement.replace(undefined, image);
         // It is about to get signatures that the stored copy lacks, and a crash must not lead to others in their place.
         if (!zone.version.stored) writes.push(store.demoteImage(origin));
@@ -83,6 +84,7 @@ export class Publisher {
     this.#retire(zone, image);
     zone.version = version;
     zone.held = false;
+    zone.withheld = false;
     this.#send(zone);
     this.#finisher.add(version);
     return version;
@@ -97,6 +99,13 @@ export class Publisher {
     zone.held = false;
     this.#send(zone);
     if (equips && !version.stored) this.#finisher.add(version);
+  }
+
+  /** Stops answering for a zone, or starts again. */
+  withhold(zone: HostedZone, withheld: boolean): void {
+    if (zone.withheld === withheld) return;
+    zone.withheld = withheld;
+    if (zone.announced) this.#send(zone);
   }
 
   remove(zone: HostedZone): void {
@@ -148,8 +157,8 @@ export class Publisher {
   }
 }
 
-function servedImage({ held, version }: HostedZone): ZoneImage | undefined {
-  return held ? undefined : version?.image;
+function servedImage({ held, withheld, version }: HostedZone): ZoneImage | undefined {
+  return held || withheld ? undefined : version?.image;
 }
 
 function updateOf(zone: HostedZone): ZoneUpdate {

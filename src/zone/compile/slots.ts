@@ -18,7 +18,6 @@ import {
   APEX,
   HEADER_EMPTY_SLOTS,
   HEADER_SIGNERS,
-  HEADER_SOA,
   HEADER_VALIDITY,
   hashBytes,
   NODE_END,
@@ -33,7 +32,7 @@ import {
   SLOT_STATE,
 } from "../layout.ts";
 import { findRRset, firstRRset, nameOffset, nextSlot, rrsetType, slotRdata } from "../nodes.ts";
-import { lifeToKeep, renewalOf, signatureLifetime } from "../renewal.ts";
+import { extraLife, leadOf, lifeToKeep, renewalOf, signatureLifetime } from "../renewal.ts";
 import type { ImageWriter } from "./image-writer.ts";
 
 interface SlotKey {
@@ -54,6 +53,7 @@ export class SlotWriter {
   readonly #zoneSigners: readonly SlotKey[];
   readonly #isUnfinished: boolean;
   readonly #lifeToKeep: number;
+  readonly #extraLife: number;
 
   constructor(out: ImageWriter, origin: Name, signing: Signing, previous: ZoneImage | undefined, now: number) {
     this.#out = out;
@@ -63,6 +63,7 @@ export class SlotWriter {
     this.#now = now;
     this.#isUnfinished = previous !== undefined && previous.emptySlots > 0;
     this.#lifeToKeep = previous ? lifeToKeep(previous, signing.validity, now) : 0;
+    this.#extraLife = previous ? extraLife(previous, signing.validity, now) : 0;
     const signers = previous?.words[HEADER_SIGNERS];
     const earlier = signers ? previous.rrsetAt(origin, signers).rdatas : [];
     const describe = ({ dnskey }: SigningKey): SlotKey => ({
@@ -92,15 +93,12 @@ export class SlotWriter {
   /** Whether every slot of the previous version could stay as it is, judging by its header and its apex. */
   keepsAll(): boolean {
     const previous = this.#previous as ZoneImage;
-    const { bytes, words } = previous;
+    const { words } = previous;
     const signed = (type: number, keys: readonly SlotKey[]): boolean =>
       keys.every((key) => key.continues) && String(previous.signersOf(type)) === String(keys.map((key) => key.id));
     if (this.#zoneSigners.length === 0 || words[HEADER_VALIDITY] !== this.#signing.validity) return false;
     if (!signed(Type.SOA, this.#zoneSigners) || !signed(Type.DNSKEY, this.#keySigners)) return false;
-    // The SOA's signature is the newest, so it shows whether the clock has gone back.
-    const newest = slotRdata(words[words[HEADER_SOA] + RRSET_SLOTS]);
-    const compiledAt = rrsigTime(bytes, newest + RRSIG_INCEPTION, this.#now) + CLOCK_SKEW;
-    return compiledAt <= this.#now && this.#now < renewalOf(previous, this.#now);
+    return leadOf(previous, this.#now) === 0 && this.#now < renewalOf(previous, this.#now);
   }
 
   /** Takes over the slots of nodes that were copied from `shift` words earlier, while threads may be filling them. */
@@ -150,10 +148,10 @@ export class SlotWriter {
     for (let slot = words[oldRRset + RRSET_SLOTS]; slot < words[oldRRset + RRSET_END]; slot = nextSlot(bytes, slot)) {
       const isFilled = Atomics.load(words, slot + SLOT_STATE) === SLOT_FILLED;
       if (!isFilled || keyIdOfRrsig(bytes, slotRdata(slot)) !== key.id) continue;
-      const inception = rrsigTime(bytes, slotRdata(slot) + RRSIG_INCEPTION, this.#now);
+      const madeAt = rrsigTime(bytes, slotRdata(slot) + RRSIG_INCEPTION, this.#now) + CLOCK_SKEW;
       const life = rrsigTime(bytes, slotRdata(slot) + RRSIG_EXPIRATION, this.#now) - this.#now;
       // One from a clock that ran ahead, or from a longer policy, is replaced.
-      if (inception <= this.#now && life > this.#lifeToKeep && life <= this.#signing.validity + 1) return slot;
+      if (madeAt <= this.#now && life > this.#lifeToKeep && life <= this.#signing.validity + 1) return slot;
     }
     return 0;
   }
@@ -171,7 +169,7 @@ export class SlotWriter {
     const out = this.#out;
     const type = rrsetType(out.words, rrset);
     const spread = hashBytes(out.buffer, nameOffset(node), nameOffset(node) + name.length, type);
-    const lifetime = signatureLifetime(this.#signing.validity, spread);
+    const lifetime = signatureLifetime(this.#signing.validity, spread) + this.#extraLife;
     const covered = { name, type, ttl: out.words[rrset + RRSET_TTL] };
     const lengthAt = out.reserve(2);
     writeRrsigFields(out, covered, this.#origin, key.id, this.#now, lifetime);

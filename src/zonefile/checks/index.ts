@@ -1,7 +1,7 @@
 import { Type } from "../../wire/codes.ts";
 import { displayName, isWithin, lowerName, type Name } from "../../wire/name.ts";
 import { typeName } from "../../wire/rdata/index.ts";
-import type { ResourceRecord, RRset } from "../../wire/record.ts";
+import { LONGEST_TTL, type ResourceRecord, type RRset } from "../../wire/record.ts";
 import { plural } from "../diagnostics.ts";
 import { LIMITS } from "../limits.ts";
 import type { RecordList } from "../record-table.ts";
@@ -13,7 +13,7 @@ import { type Complain, firstOf, type Node, Tree } from "./tree.ts";
 export interface CheckOptions<R> {
   /** The zone is not fit to serve if this hears of an error. */
   readonly complain: Complain<R>;
-  /** Seconds, if the zone will be signed. */
+  /** Seconds, if the zone will be signed and secondaries may copy it. */
   readonly signatureValidity?: number;
   /** The zone will be served with its own signatures, so nothing inside it is dropped. */
   readonly verbatim?: boolean;
@@ -41,6 +41,8 @@ export function* checkZone<R extends ResourceRecord>(
   const soa = tree.find(origin, Type.SOA);
   if (soa) checkSoa(soa, origin, options.signatureValidity, complain);
   const occlusion = new Occlusion(tree, complain);
+  let firstOverlong: R | undefined;
+  let overlongCount = 0;
   for (const node of tree.nodes()) {
     if (node.records.length > LIMITS.recordsPerName) {
       const message = `${displayName(node.name)} has more than the limit of ${LIMITS.recordsPerName} records`;
@@ -53,10 +55,19 @@ export function* checkZone<R extends ResourceRecord>(
       while (end < node.records.length && node.records[end].type === node.records[start].type) end++;
       const members = end - start === node.records.length ? node.records : node.records.slice(start, end);
       const rrset = joinRRset(node.name, members, complain);
+      if (rrset.ttl > LONGEST_TTL && !verbatim) {
+        firstOverlong ??= members[0];
+        overlongCount += members.length;
+      }
       const fate = occlusion.judge(node, members[0]);
       if (fate === "visible") for (const record of members) checkTarget(tree, node.name, record, complain);
       if (fate !== "dropped" || verbatim) yield rrset;
     }
+  }
+  if (firstOverlong) {
+    const others = overlongCount > 1 ? `, here and in ${plural(overlongCount - 1, "more record")}` : "";
+    const message = `a TTL of more than 7 days is served as 7 days (RFC 8767 §4)${others}`;
+    complain(firstOverlong, "warning", message, `write a TTL of at most ${LONGEST_TTL}`);
   }
 }
 

@@ -1,9 +1,9 @@
 import { Type } from "../../wire/codes.ts";
-import { formatDuration } from "../../wire/duration.ts";
 import { displayName, formatName, isWildcard, labelsOf, lowerName, type Name } from "../../wire/name.ts";
 import { typeName } from "../../wire/rdata/index.ts";
 import type { ResourceRecord } from "../../wire/record.ts";
 import { decodeSoa } from "../../wire/soa.ts";
+import { describeExpire, outlastsSignatures } from "./expire.ts";
 import { forgottenDot, repeatsOrigin } from "./targets.ts";
 import { type Complain, firstOf, type Node, type Tree } from "./tree.ts";
 
@@ -41,13 +41,8 @@ export function checkSoa<R extends ResourceRecord>(
   complain: Complain<R>,
 ): void {
   const { mailbox, expire } = decodeSoa(soa.rdata);
-  if (signatureValidity !== undefined && expire > signatureValidity) {
-    complain(
-      soa,
-      "warning",
-      `the SOA expire (${formatDuration(expire)}) is longer than signatures stay valid (${formatDuration(signatureValidity)}), so a secondary that is cut off would serve expired signatures`,
-      "lower the expire field, or raise signature-validity in the policy",
-    );
+  if (signatureValidity !== undefined && outlastsSignatures(expire, signatureValidity)) {
+    complain(soa, "warning", ...describeExpire(expire, signatureValidity));
   }
   if (labelsOf(mailbox).some((label) => label.includes("@"))) {
     const remedy = 'write a dot for the "@", and a final dot: hostmaster.example.com.';

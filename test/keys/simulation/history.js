@@ -1,33 +1,12 @@
 // One zone's life over years, with an operator, a parent, a secondary and a machine that all do their worst.
 import { Bogus, Caches, idOf } from "./caches.js";
 import { Parent } from "./parent.js";
+import { Random } from "./random.js";
 import { DiskFull, ORIGIN, Server } from "./server.js";
 
 const [HOUR, DAY, YEAR] = [3600, 86_400, 31_536_000];
 const ALGORITHMS = ["ecdsap256sha256", "ed25519", "ecdsap384sha384", "ed448", "rsasha256", "rsasha512"];
 export const YEARS = 3;
-
-class Random {
-  constructor(seed) {
-    this.state = Math.imul(seed, 0x9e3779b9);
-  }
-
-  next() {
-    this.state = (this.state + 0x6d2b79f5) | 0;
-    const mixed = Math.imul(this.state ^ (this.state >>> 16), 0x85ebca6b);
-    const more = Math.imul(mixed ^ (mixed >>> 13), 0xc2b2ae35);
-    return ((more ^ (more >>> 16)) >>> 0) / 2 ** 32;
-  }
-
-  pick(choices) {
-    return choices[Math.floor(this.next() * choices.length)];
-  }
-
-  /** Every order of magnitude is as likely as any other. */
-  span(least, most) {
-    return Math.round(least * (most / least) ** this.next());
-  }
-}
 
 /** Each takes the history. They come in bursts, so that many land in the middle of a rollover. */
 const MISHAPS = [
@@ -65,6 +44,7 @@ export class History {
   log = [];
   #agenda = [];
   #views = [];
+  #hasAskedDeletion = false;
 
   constructor(product, seed) {
     this.product = product;
@@ -80,6 +60,8 @@ export class History {
       "dnskey-ttl": this.someTtl(),
       "propagation-delay": this.random.span(1, 6 * HOUR),
       "parent-check-interval": HOUR,
+      "parent-patience": DAY,
+      "ds-removed": "pause",
       "first-cds": "safe",
       ...this.someLifetimes(),
     };
@@ -259,14 +241,21 @@ export class History {
 
   async #draft() {
     const { server } = this;
-    const hadFact = server.fact !== undefined;
+    const wasStale = server.fact?.value.stale;
     const draft = await server.draft().catch((error) => {
       if (!(error instanceof DiskFull)) throw error;
     });
-    if (hadFact && !server.fact) this.lookSoon();
+    if (!wasStale && server.fact?.value.stale) this.lookSoon();
     if (!draft) return;
+    if (server.ring?.pause) await this.#resume();
     if (!this.isCalm && this.random.next() < 0.02) this.stop(this.random.span(1, 7 * DAY));
     else if (server.publish(draft)) this.#serve(draft.view);
+  }
+
+  /** A parent that acts late on a deletion that was taken back looks like a person who has removed the DS. */
+  #resume() {
+    if (!this.#hasAskedDeletion) throw new Error("the zone is paused, and nobody has touched its DS");
+    return this.server.command("key-resume", {});
   }
 
   #serve(view) {
@@ -277,6 +266,7 @@ export class History {
       `DNSKEY ${tags(dnskeys)} (${dnskeyTtl} s), RRSIG ${tags(zoneSigners)} (${zoneTtl} s), CDS ${tags(cds)}`,
     );
     if (this.policy.dnssec && cds.includes("0000000000")) throw new Bogus("a secure zone asks to go insecure");
+    this.#hasAskedDeletion ||= cds.includes("0000000000");
     const served = this.caches.add("zone", view, this.now);
     const { serial } = this.server.version;
     const isFirstCds = cds.length > 0 && this.#views.at(-1).cds.length === 0;

@@ -7,19 +7,26 @@ const ROOT = join(import.meta.dirname, "../../..");
 const ENTRY = `
   export { Keeper } from "./src/plugins/keys/keeper.ts";
   export { keyCommands } from "./src/plugins/keys/commands.ts";
-  export { Refusal } from "./src/server/contract/plugin.ts";
+  export { parentSync } from "./src/plugins/parent-sync/index.ts";
+  export { signalOf } from "./src/plugins/signal/signals.ts";
+  export { OutboundError } from "./src/net/outbound/error.ts";
+  export { Refusal, Withholding } from "./src/server/contract/plugin.ts";
   export { ZoneData } from "./src/zone/data.ts";
   export { encodeSoa } from "./src/wire/soa.ts";
   export { findAlgorithm } from "./src/dnssec/algorithms.ts";
 `;
 
-/** Keys and clocks come from the simulation, so that a seed decides everything. */
+/** Keys, clocks and chance come from the simulation, so that a seed decides everything. */
 const VIRTUAL = [
   ["src/dnssec/keys/succession.ts", "await generateKey(", "outside.generateKey("],
-  ["src/plugins/keys/clock.ts", "Date.now() - performance.now()", "outside.clockOffset() * 1000"],
+  ["src/store/clock.ts", "Date.now() - performance.now()", "outside.clockOffset() * 1000"],
+  ["src/plugins/parent-sync/reconciler.ts", "Math.random()", "outside.random()"],
+  ["src/net/survey.ts", "randomInt(servers.length)", "Math.floor(outside.random() * servers.length)"],
+  // A signature names its key, and nobody forges one.
+  ["src/dnssec/validation/signatures.ts", "!isSignedBy(key, data, rrsig.subarray(rrsigFieldsLength(rrsig)))", "false"],
 ];
 
-/** Bundles the keys plugin with each `[file, text, replacement]` of `mutations` applied to its source. */
+/** Bundles the plugins with each `[file, text, replacement]` of `mutations` applied to its source. */
 export async function loadProduct(mutations = []) {
   const pending = new Set([...VIRTUAL, ...mutations]);
   const rewrite = ({ path }) => {

@@ -38,7 +38,8 @@ export class Server {
   }
 
   setFact(value) {
-    const text = (fact) => fact && [fact.onAll.map(hex), "/", fact.onAny.map(hex), fact.ttl, fact.via].join();
+    const text = (fact) =>
+      fact && [fact.onAll.map(hex), "/", fact.onAny.map(hex), fact.ttl, fact.via, fact.stale].join();
     if (text(value) === text(this.fact?.value)) return;
     this.fact = value && { value, since: this.now() };
     this.isDirty = true;
@@ -47,7 +48,10 @@ export class Server {
   start() {
     const { world, table } = this;
     const host = {
-      config: { policyOf: () => world.policy, settings: { experimental: {}, outbound: { resolver: [] } } },
+      config: {
+        policyOf: () => world.policy,
+        settings: { experimental: {}, nameservers: [], outbound: { resolver: [] } },
+      },
       log: { warn() {} },
       now: () => this.now(),
       zone: () => ({ origin: ORIGIN, version: this.version }),
@@ -55,8 +59,8 @@ export class Server {
       job() {},
       refresh: () => (this.isDirty = true),
       lagging: (_, serial) => (world.secondary.serial < serial ? ["secondary"] : []),
-      fact: () => this.fact,
-      setFact: (_, _kind, value) => this.setFact(value),
+      fact: (_, kind) => (kind === "parentDs" ? this.fact : undefined),
+      setFact: (_, kind, value) => kind === "parentDs" && this.setFact(value),
       emit: (_, event) => world.note(event.type, event.message),
       table: () => ({
         get: (key) => table.get(key),
@@ -96,6 +100,7 @@ export class Server {
       source: this.source,
       strict: this.world.strict,
       previous: this.version,
+      foreignCopies: [],
       lastSerial: this.version?.serial,
       wasSigned: this.version?.denial !== undefined,
       set: (rrset) => rrset.rdatas.length > 0 && rrsets.set(rrset.type, rrset),

@@ -1,6 +1,9 @@
 /** Smaller differences between the two clocks are noise, or add up until they count. */
 const LEAST_JUMP = 0.25;
 
+/** Milliseconds between looks at the system clock when nothing else happens. */
+export const CLOCK_CHECK_INTERVAL = 5000;
+
 /** Measures how far the system clock has been set, forward or back, since the server started. */
 export class ClockWatch {
   readonly #start = ClockWatch.#offset();

@@ -1,0 +1,33 @@
+import { type DelegationView, dsSets } from "../../dnssec/keys/surroundings.ts";
+import { usableDs } from "../../dnssec/validation/signatures.ts";
+import type { Facts, Version } from "../../server/contract/zone.ts";
+import { isPostdated } from "../../zone/renewal.ts";
+import { keySetOfVersion, leadsTo } from "./wishes.ts";
+
+/** Whether a validator would accept a zone now, at the servers that the parent names. Pure. */
+
+export interface Security {
+  /** Every server of the parent has a DS for a key with which we sign, if not the same one. */
+  readonly isAnchored: boolean;
+  /** Why validators could reject the zone all the same. */
+  readonly faults: readonly string[];
+  readonly isSecure: boolean;
+}
+
+export function securityOf(
+  version: Version,
+  withheld: boolean,
+  ds: Facts["parentDs"] | undefined,
+  delegation: DelegationView | undefined,
+  now: number,
+): Security {
+  const keys = keySetOfVersion(version);
+  const isAnchored = ds !== undefined && dsSets(ds).every((set) => leadsTo(version.origin, keys, usableDs(set)));
+  const faults = [
+    ...(withheld ? ["the zone is held back here"] : []),
+    ...(version.expiresAt <= now ? ["our signatures have expired"] : []),
+    ...(isPostdated(version.image, now) ? ["our signatures are dated in the future"] : []),
+    ...(delegation?.faults ?? []),
+  ];
+  return { isAnchored, faults, isSecure: isAnchored && faults.length === 0 };
+}
