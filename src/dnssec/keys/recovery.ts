@@ -3,6 +3,7 @@ import { type KeySet, overlap } from "../copy.ts";
 import { keyId } from "../rrsig.ts";
 import { HIDDEN, isServed } from "./caches.ts";
 import { algorithmNumber, copyRing, isCurrent, isZsk, type Key, type KeyRing } from "./ring.ts";
+import { isSameRing } from "./ring-text.ts";
 
 /** What a copy of the zone that others hold tells of a key file that may be out of date, or another's. */
 
@@ -45,5 +46,5 @@ export function catchUp(stored: KeyRing, copy: KeySet): KeyRing {
     Object.assign(key, { record: { state: "unretentive" }, ds: { state: "hidden", gone: true } });
     if (!isOutlasted) key.signatures = HIDDEN;
   }
-  return ring;
+  return isSameRing(ring, stored) ? stored : ring;
 }

@@ -152,7 +152,10 @@ export function askParent(moment: Moment): void {
   if (ring.request?.kind === "ds") {
     const { cds } = apexKeys(ring, moment.foreign);
     const others = cds.slice(wantedKeys(ring).length).map((rdata) => formatRdata(Type.DS, rdata));
-    if (String(others.sort()) !== String(ring.request.others ?? [])) ring.request = { kind: "ds", since: now, others };
+    const isDelegated = moment.delegation?.hosts.length !== 0;
+    const isNews = String(others.sort()) !== String(ring.request.others ?? []) || (isDelegated && ring.request.isEarly);
+    if (isNews) ring.request = { kind: "ds", since: now, others };
+    if (!isDelegated) ring.request = { ...ring.request, isEarly: true };
   }
   if (ring.request?.clear === undefined) return;
   if (!awaitsParent(ring, moment.parent)) ring.request = { ...ring.request, stuck: undefined };

@@ -46,6 +46,8 @@ export interface Request {
   readonly clear?: number;
   /** The DS records of other signers that are asked for beside ours, in presentation form. */
   readonly others?: readonly string[];
+  /** The zone was not delegated when this was asked, so it is asked anew once it is. */
+  readonly isEarly?: true;
   /** The parent has taken too long over it. */
   readonly stuck?: true;
 }

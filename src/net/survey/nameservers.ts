@@ -48,7 +48,15 @@ export interface Reading {
 
 /** One for each of `servers`, in order. */
 export async function readApexes(survey: Survey, servers: readonly Server[], origin: Name): Promise<Reading[]> {
-  const polls = await Promise.all([Type.SOA, Type.DNSKEY].map((type) => survey.askAll(servers, origin, type)));
+  const first = await survey.askAll(servers, origin, Type.SOA);
+  const polls = [
+    first,
+    await survey.askAll(
+      first.replies.map(({ server }) => server),
+      origin,
+      Type.DNSKEY,
+    ),
+  ];
   return servers.map((server): Reading => {
     const failure = polls.flatMap(({ failures }) => failures).find((each) => each.server === server);
     const messages = polls.flatMap(({ replies }) => replies.find((reply) => reply.server === server)?.message ?? []);

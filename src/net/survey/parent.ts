@@ -43,6 +43,7 @@ interface SeenDs extends ParentDs {
 export interface DsView {
   /** What the servers that answered have. */
   readonly ds: SeenDs;
+  readonly answered: readonly Server[];
   /** Why others did not. */
   readonly failures: readonly string[];
   /** The addresses of those that were silent. */
@@ -90,6 +91,7 @@ export async function observeDs(survey: Survey, parent: Parent, child: Name): Pr
   const holdings = differ ? replies.map(({ server }, i) => `${describeServer(server)} has ${describeDs(sets[i])}`) : [];
   return {
     ds: { onAll, onAny, ttl, ...(differ && { sets: distinctSets(sets) }) },
+    answered: replies.map(({ server }) => server),
     failures: [...failures.map(({ text }) => text), ...parent.unresolved],
     silent: failures.flatMap(({ server, kind }) => (kind === "silent" ? server.address : [])),
     notes: [...holdings, ...describeSkipped(skipped)],

@@ -63,7 +63,14 @@ export class Custody {
     const rivals = this.#host.fact(origin, "delegation")?.value.rivals.filter(lacksKeys) ?? [];
     if (evidence.length + rivals.length > 0) this.#hold(origin, stored, [...evidence, ...rivals], partners);
     const ring = this.#demandKeys(draft, stored);
-    return ring && foreignCopies.reduce(catchUp, ring);
+    if (!ring) return undefined;
+    const current = foreignCopies.reduce(catchUp, ring);
+    const isStateOlder =
+      current !== ring || (draft.previous && !ring.takingOver && !hasSignersOf(draft.previous, ring));
+    // What it says of the parent is from before a rollover, then.
+    if (isStateOlder && parentView(this.#host, origin)?.via === "dns")
+      this.#host.setFact(origin, "parentDs", undefined);
+    return current;
   }
 
   /** The valid copies that a version from here could replace, or stand beside. */
@@ -124,7 +131,8 @@ export class Custody {
   /** A new key would make the zone bogus, so a signed zone whose keys are missing gets no new version at all. */
   #demandKeys({ origin, wasSigned, previous }: Draft, ring: KeyRing | undefined): KeyRing | undefined {
     if (!wasSigned || ring?.takingOver) return ring;
-    if (ring?.keys.length && (!previous || hasSignersOf(previous, ring))) return ring;
+    // The key file may be newer than the state, and have put the version's keys away.
+    if (ring && (previous ? hasSignersOf(previous, ring, ring.former) : ring.keys.length > 0)) return ring;
     const ds = parentView(this.#host, origin)?.onAll ?? [];
     const served = previous?.image.get(origin, Type.DNSKEY)?.rdatas ?? [];
     const isServedValid = served.some((key) => ds.some((rdata) => dsMatches(origin, rdata, key)));

@@ -48,12 +48,12 @@ export function dnskeyTtl(version: Version | undefined): number {
 }
 
 /** Whether the ring has every key that signs a version. The SOA and DNSKEY RRsets stand for all the others. */
-export function hasSignersOf({ denial, image }: Version, ring: KeyRing): boolean {
+export function hasSignersOf({ denial, image }: Version, ring: KeyRing, also: readonly RoleKey[] = []): boolean {
   if (!denial) return true;
   const isAmong = (keys: readonly RoleKey[], id: number): boolean => keys.some((key) => keyId(key.dnskey) === id);
   // A withdrawn key of a strict algorithm signs the DNSKEY RRset up to the moment at which it is put away.
   return (
-    image.signersOf(Type.SOA).every((id) => isAmong(ring.keys, id)) &&
+    image.signersOf(Type.SOA).every((id) => isAmong([...ring.keys, ...also], id)) &&
     image.signersOf(Type.DNSKEY).every((id) => isAmong(ring.keys, id) || isAmong(ring.former, id))
   );
 }

@@ -133,10 +133,8 @@ export class Lookout {
         return { parent, ds: known, referrals: view, watch: { notes, unanswered, silent, dsTtl: stored.dsTtl } };
       }
     }
-    const [{ ds, failures, silent, notes }, referrals] = await Promise.all([
-      observeDs(survey, parent, origin),
-      observeDelegation(survey, parent, origin, true),
-    ]);
+    const { ds, failures, silent, notes, answered } = await observeDs(survey, parent, origin);
+    const referrals = await observeDelegation(survey, { ...parent, servers: answered }, origin, true);
     const hasDs = ds.onAny.length > 0;
     if (hasDs) this.#dsTtls.set(parent.zone, Math.max(ds.ttl, this.#dsTtls.get(parent.zone) ?? 0));
     const dsTtl = hasDs ? ds.ttl : stored.dsTtl;

@@ -77,6 +77,7 @@ async function moveWithoutKeys(w, provider) {
 
 export const ARRIVALS = {
   async "is registered with us"(w) {
+    w.trouble(20 * DAY);
     await stage(w);
     await w.until("a DS is asked for", () => w.signer.step("cds-published")?.state === "done");
     delegateToUs(w);
