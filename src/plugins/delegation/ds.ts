@@ -1,5 +1,6 @@
 import { encodeDsForNs } from "../../dnssec/drafts/ds-for-ns.ts";
 import { dsMatches, isDeleteCds } from "../../dnssec/ds.ts";
+import { hasKey } from "../../net/survey/request.ts";
 import type { Version } from "../../server/contract/zone.ts";
 import { Type } from "../../wire/codes.ts";
 import { hostOf, type Name, nameAt } from "../../wire/name.ts";
@@ -34,14 +35,18 @@ export function leadsToUs(parent: Parent, delegation: RRset, nameservers: readon
 }
 
 /**
- * Those of the DS records in the parent's source that would make a hosted child bogus. Beside one that points to a key
- * of the child, the others may be for its next key. `known` were found dead before, and stay so until the child has their key.
+ * Those of the DS records in the parent's source that could make a hosted child bogus. Beside one that points to a key
+ * of the child, the others may be for its next key. `known` were found dead before. Their key may show again while caches
+ * hold unsigned answers, so they stay dead until the child asks for them, by its CDS or `byHand`.
  */
-export function deadDs(child: Version | undefined, given: Rdatas, known: Rdatas): Rdatas {
+export function deadDs(child: Version | undefined, given: Rdatas, known: Rdatas, byHand: Rdatas = []): Rdatas {
   if (!child) return given.filter((ds) => hasRecord(known, ds));
-  const keys = child.image.get(child.origin, Type.DNSKEY)?.rdatas ?? [];
-  const strays = given.filter((ds) => !keys.some((key) => dsMatches(child.origin, ds, key)));
-  return strays.length === given.length ? strays : strays.filter((ds) => hasRecord(known, ds));
+  const [keys, cds] = [Type.DNSKEY, Type.CDS].map((type) => child.image.get(child.origin, type)?.rdatas ?? []);
+  const matching = given.filter((ds) => keys.some((key) => dsMatches(child.origin, ds, key)));
+  if (matching.length === 0 || cds.some(isDeleteCds)) return given;
+  // Another signer's zone has no other way to ask.
+  const asked = child.verbatim && cds.length === 0 ? matching : [...cds, ...byHand];
+  return given.filter((ds) => hasRecord(known, ds) && !hasKey(asked, ds));
 }
 
 /**

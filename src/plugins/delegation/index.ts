@@ -45,6 +45,9 @@ function start(host: Host): Hooks {
       if (!previous) report(host, origin);
       if (!previous || !sameKeys(version, previous)) refreshParents(origin);
     },
+    factChanged: (origin, kind) => {
+      if (kind === "dsRequest" && keeper.remembers(origin)) refreshParents(origin);
+    },
     withdrawn: (origin) => {
       if (!keeper.remembers(origin)) family.delete(origin);
       if (keptFact(host, origin)) host.setFact(origin, "parentDs", undefined);

@@ -43,7 +43,7 @@ export class DsKeeper {
     const zone = host.zone(child);
     const given = draft.get(child, Type.DS);
     const known = this.#dead.get(child)?.ds ?? [];
-    const dead = deadDs(zone?.version, given?.rdatas ?? [], known);
+    const dead = deadDs(zone?.version, given?.rdatas ?? [], known, host.fact(child, "dsRequest")?.value.byHand);
     const live = given?.rdatas.filter((ds) => !hasRecord(dead, ds)) ?? [];
     const wanted = dsFor(zone?.version, live, keptFact(host, child)?.onAny);
     const rdatas = vouchingFor(servers, wanted, host.config.settings.experimental["ds-for-ns"]?.algorithm);
@@ -77,7 +77,7 @@ export class DsKeeper {
     if (!dead) return [];
     const tags = dead.ds.map((ds) => readU16(ds, 0)).join(" and ");
     const where = displayName(dead.parent);
-    const text = `the source of ${where} has the DS of key ${tags}, which is no key of this zone, so it is left out`;
+    const text = `the source of ${where} has the DS of key ${tags}, which this zone does not ask for, so it is left out`;
     return [{ name: "dead-ds", state: "done", text, remedy: `delete it from ${where}, or import that key` }];
   }
 

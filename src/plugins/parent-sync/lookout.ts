@@ -99,6 +99,7 @@ export class Lookout {
       delegation: { ...view, ...(vouched && { incumbent: vouched }), ...(departure && { departure }) },
       watch: {
         ...side.watch,
+        serial: version.serial,
         servers,
         nsTtl: departure?.at === now ? referrals.ttl : longest,
         lookedAt: isTimed ? now : undefined,

@@ -25,6 +25,8 @@ export interface Progress {
 export interface Watch {
   /** The servers that resolvers are sent to. */
   readonly servers?: readonly Nameserver[];
+  /** Our serial at the time. */
+  readonly serial?: number;
   /** The longest TTL of the parent's NS records since servers last left them, and the last TTL of its DS. */
   readonly nsTtl?: number;
   readonly dsTtl?: number;

@@ -123,8 +123,11 @@ export class Reconciler {
   }
 
   #behind(origin: Name, serial: number): string[] {
-    const { servers } = this.#states.get(origin) ?? {};
-    return servers ? laggards(servers, serial).map(describe) : ["the servers that the parent names"];
+    const { servers = [], serial: seen } = this.#states.get(origin) ?? {};
+    const behind = laggards(servers, serial).map(describe);
+    // Which servers those are may have changed since the last look.
+    const isSeen = seen !== undefined && !serialAfter(serial, seen);
+    return behind.length > 0 || isSeen ? behind : ["the servers that the parent names"];
   }
 
   /** Since when something has been the case that is soon to change, if anything is. */

@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { dig, lookup, serialOf } from "../dig.js";
 import { FAST_POLICY, Signalbox, zoneText } from "../signalbox.js";
 import { describeLab, eventually, output, scratch } from "../tools.js";
+import { startBindResolver } from "./bind.js";
 import { startKnot } from "./knot.js";
 import { Registry } from "./registry.js";
 import { startUnbound } from "./unbound.js";
@@ -36,6 +37,8 @@ const tldOf = (name) => absolute(name).split(".").at(-2);
  * operator 127.N.1.1 and 127.N.1.2. Give each test file an N of its own. Zone names have no final dot.
  */
 export class Lab {
+  #hosts = 0;
+
   /**
    * The TLDs `example` and `test` are signed and have wildcard DSYNC records. `tlds` adds or replaces TLDs, each as
    * `{ records, signed }`, where `records` are zone file lines that replace those DSYNC records.
@@ -78,19 +81,36 @@ export class Lab {
   }
 
   /** Sets the NS records of `child`: a list of hosts, or an object from each host to its glue address or addresses. */
-  delegate(child, nameservers = OPERATOR_NS) {
+  delegate(child, nameservers = OPERATOR_NS, ttl = LAB_TTL) {
     const hosts = Array.isArray(nameservers) ? nameservers.map((host) => [host, []]) : Object.entries(nameservers);
     const lines = hosts.flatMap(([host, glue]) => [
       `add ${child}. NS ${absolute(host)}`,
       ...(glue.length > 0 ? [`delete ${absolute(host)} A`] : []),
       ...[glue].flat().map((address) => `add ${absolute(host)} A ${address}`),
     ]);
-    return this.update(tldOf(child), [`delete ${child}. NS`, ...lines]);
+    return this.update(tldOf(child), [`delete ${child}. NS`, ...lines], ttl);
+  }
+
+  /** A new nameserver of somebody else's, as `{ host, address }`. Its name resolves, and nothing listens there yet. */
+  async newHost() {
+    const number = ++this.#hosts;
+    const [host, address] = [`ns${number}.provider.example.`, this.address(3, number)];
+    await this.update("example", [`add ${host} A ${address}`]);
+    return { host, address };
+  }
+
+  /** Starts BIND as a second validating resolver. It believes the parent's NS records, where Unbound believes the child's. */
+  async startBind() {
+    this.resolvers = [this.resolver, await startBindResolver(this.address(0, 6), this.root.address, this.rootDs)];
   }
 
   /** Replaces the DS records of `child`, as a registrar would. Each is RDATA in presentation form. */
-  setDs(child, records) {
-    return this.update(tldOf(child), [`delete ${child}. DS`, ...records.map((record) => `add ${child}. DS ${record}`)]);
+  setDs(child, records, ttl = LAB_TTL) {
+    return this.update(
+      tldOf(child),
+      [`delete ${child}. DS`, ...records.map((record) => `add ${child}. DS ${record}`)],
+      ttl,
+    );
   }
 
   /** Waits until `server` has a CDS for `child`, and enters it as the DS by hand. */
@@ -117,14 +137,8 @@ export class Lab {
   }
 
   /** Changes a TLD with nsupdate's commands. Resolves when both its servers have the change, or the first if `lagging`. */
-  async update(tld, commands) {
-    const script = [
-      `server ${this.parents[0].address}`,
-      `zone ${tld}.`,
-      `ttl ${LAB_TTL}`,
-      "check-names no",
-      ...commands,
-    ];
+  async update(tld, commands, ttl = LAB_TTL) {
+    const script = [`server ${this.parents[0].address}`, `zone ${tld}.`, `ttl ${ttl}`, "check-names no", ...commands];
     await output("nsupdate", [join(scratch({ script: `${script.join("\n")}\nsend\n` }), "script")]);
     if (this.lagging) return;
     // Knot would hold its NOTIFY back for a second.

@@ -41,7 +41,13 @@ ${zones.map(zoneSection).join("\n")}
 `,
   );
   const process = daemon("knotd", ["-c", config]);
-  const knot = { ...process, address, port: 53, control: (...args) => output("knotc", ["-c", config, ...args]) };
+  const knot = {
+    ...process,
+    address,
+    port: 53,
+    config,
+    control: (...args) => output("knotc", ["-c", config, ...args]),
+  };
   await eventually(() => knot.control("status").catch(() => Promise.reject(new Error(process.log()))));
   const questions = zones.filter((zone) => zone.text).map(({ origin }) => [origin, "SOA"]);
   await eventually(async () => {

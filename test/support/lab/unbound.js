@@ -36,7 +36,7 @@ export async function startUnbound(address, rootAddress, rootDs, off = []) {
   infra-host-ttl: 1
 ${off.map((option) => `  ${option}: no\n`).join("")}`,
   );
-  const unbound = { ...daemon("unbound", ["-d", "-c", config]), address, port: 53 };
+  const unbound = { ...daemon("unbound", ["-d", "-c", config]), address, port: 53, name: "Unbound" };
   await eventually(async () => {
     if (!(await dig(unbound, ".", "SOA", "+rec", "+adflag")).flags.includes("ad")) throw new Error(unbound.log());
   });
