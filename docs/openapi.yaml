@@ -192,6 +192,29 @@ paths:
         "415": { $ref: "#/components/responses/BodyRefused" }
         "503": { $ref: "#/components/responses/Loading" }
 
+  /v1/zones/{zone}/resume:
+    parameters:
+      - $ref: "#/components/parameters/Zone"
+    post:
+      operationId: resume
+      summary: Ask the parent for our DS again after someone has changed it, as `signalbox key resume` does
+      responses:
+        "202":
+          description: The pause is over. Follow the status
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [zone, lines]
+                properties:
+                  zone: { type: string }
+                  lines: { $ref: "#/components/schemas/Texts" }
+        "400": { $ref: "#/components/responses/BadRequest" }
+        "401": { $ref: "#/components/responses/Unauthorized" }
+        "404": { $ref: "#/components/responses/NotFound" }
+        "409": { $ref: "#/components/responses/Conflict" }
+        "503": { $ref: "#/components/responses/Loading" }
+
   /metrics:
     get:
       operationId: getMetrics
@@ -426,6 +449,7 @@ components:
         wanted:
           description: RDATA for the registrar. Empty while a DS would not be safe, and when none is wanted
           $ref: "#/components/schemas/Texts"
+        warning: { type: string, description: Present where no resolver checks the delegation before the DS is given }
         parent:
           description: Null until the parent has been seen
           type: [object, "null"]

@@ -23,6 +23,7 @@ export const EXAMPLES: readonly string[] = [
   "signalbox key list example.com",
   "signalbox key roll example.com --algorithm ed25519",
   "signalbox key ds-seen example.com --ttl 1d",
+  "signalbox key resume example.com",
   "signalbox key import example.com Kexample.com.+013+12345.private",
   "signalbox key export example.com exported-keys",
   "signalbox key accept-loss example.com",

@@ -63,7 +63,7 @@ export function nextSteps(plan: Plan, keepsZone: boolean): string {
     !keepsZone && unknown.length > 0 && `There, replace ${PLACEHOLDER} with the real address of ${names(unknown)}.`,
     !listen.some(({ port }) => port === 53) &&
       `To go public, set \`listen\` in ${configFile} to your address, port 53.`,
-    `If ${zone} is signed elsewhere today, keep its keys, or it stops resolving:\n  ${run(`key import ${zone} FILE...`)}`,
+    `If ${zone} is signed elsewhere today, keep its keys or follow docs/migrating.md, or it stops resolving:\n  ${run(`key import ${zone} FILE...`)}`,
     `Start the server, and see where the zone stands:\n  ${run("serve")}\n  ${run(`status ${zone}`)}`,
     outside.length > 0 &&
       `Delegate the signaling zone of each of ${names(outside)}. This prints the records:\n  ${run(`status _signal.${displayName(outside[0].name)}`)}`,

@@ -182,15 +182,15 @@ export class Reconciler {
     const host = this.#host;
     const { origin } = wishes;
     const before = host.fact(origin, "parentDs")?.value;
+    const awaited = this.#awaited.get(origin);
+    const wereBehind = awaited && this.#behind(origin, awaited.serial);
     const written = this.#put(origin, state);
     host.setFact(origin, "delegation", delegation);
     if (ds.via === "dns") host.setFact(origin, "parentDs", ds);
     if (before?.via === "dns") for (const event of dsEvents(wishes, before.onAny, ds.onAny)) host.emit(origin, event);
-    const awaited = this.#awaited.get(origin);
-    if (awaited && this.#behind(origin, awaited.serial).length === 0) {
-      this.#awaited.delete(origin);
-      host.refresh(origin);
-    }
+    const behind = awaited && this.#behind(origin, awaited.serial);
+    if (behind?.length === 0) this.#awaited.delete(origin);
+    if (String(behind) !== String(wereBehind)) host.refresh(origin);
     await written;
   }
 

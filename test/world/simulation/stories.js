@@ -271,7 +271,10 @@ export const EPISODES = {
     await w.until("no DS can be cached", () => w.signer.ring.keys.every((key) => key.ds.state === "hidden"));
     w.internet.change({ ds: ourDs(w) });
     await w.pass(w.random.span(1, 600));
-    if (w.random.next() < 0.5) w.internet.change({ ds: [] });
+    if (w.random.next() < 0.7) {
+      w.internet.change({ ds: [] });
+      await w.pass(w.internet.parents[1].longestLag);
+    }
     w.isMeddling = false;
     await setDnssec(w, false);
     await untilUnsigned(w);
