@@ -66,7 +66,7 @@ async function sign(path: string, options: SignOptions): Promise<void> {
   const result = readZoneFile({ path, origin, root: dirname(path), signatureValidity: validity * 1.5 });
   for (const diagnostic of result.diagnostics) console.error(renderDiagnostic(diagnostic).join("\n"));
   if (!result.data) throw new Refusal(`${path} has errors, so it was not signed`);
-  const data = new ZoneData(result.data);
+  const data = new ZoneData(result.data).capped();
   const keys = options.key ? readSigningKeys(origin, options.key) : await ownKeys(config, origin);
   // Every algorithm in the DNSKEY RRset must sign the whole zone (RFC 4035 §2.2), so keys of any other are left out.
   const others =

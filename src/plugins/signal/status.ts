@@ -97,7 +97,9 @@ export function delegationLine(host: Host, zone: SignalingZone, { origin, image 
       return { state: "blocked", text: `${where}, but with \`cds: false\` it gets no DS`, remedy: ownPolicy };
     return { state: "waiting", text: `${where}; the DS follows the CDS` };
   }
-  const ds = cds ?? entryPointDs(origin, keys);
+  // A zone that nobody has been sent to yet can be delegated with its DS at once.
+  const isDelegated = Boolean(host.fact(origin, "delegation")?.value.hosts.length);
+  const ds = cds ?? (isDelegated ? [] : entryPointDs(origin, keys));
   const records = [...recordsOf(zone.servers), ...recordsOf({ ...zone.servers, type: Type.DS, rdatas: ds })];
   const lines = records.map((record) => formatRecord(record).replaceAll("\t", " "));
   return {
