@@ -174,7 +174,7 @@ export function departureOf(
   const [wasStranger, isStranger] = [strangersAmong(before ?? [], ours), strangersAmong(after, ours)];
   const isListed = (host: Name): boolean => after.some((server) => server.host === host);
   for (const old of before ?? []) {
-    const nsTtl = Math.min(old.nsTtl ?? 0, LONGEST_TTL);
+    const nsTtl = Math.min(old.nsTtl ?? ours.nsTtl, LONGEST_TTL);
     const same = after.find(({ host, address }) => host === old.host && address === old.address);
     if (!wasStranger.includes(old)) {
       if (!isListed(old.host)) depart("followers", parentTtl + nsTtl, old.ttl);
