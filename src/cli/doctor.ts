@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import type { Check } from "../net/doctor/checks.ts";
-import { type Diagnosis, diagnose, traceEndpoints } from "../net/doctor/index.ts";
+import type { Check } from "../lookout/doctor/checks.ts";
+import { type Diagnosis, diagnose, traceEndpoints } from "../lookout/doctor/index.ts";
 import { Refusal } from "../server/contract/plugin.ts";
 import { forTerminal } from "../server/log.ts";
 import { displayName, ROOT } from "../wire/name.ts";

@@ -1,9 +1,9 @@
 import type { Command } from "commander";
-import { hasFailed } from "../net/doctor/checks.ts";
-import { compareCopies, recordsIn } from "../net/doctor/copies.ts";
-import { diagnose } from "../net/doctor/index.ts";
-import { type Notice, notifyParent } from "../net/survey/notify.ts";
-import type { Survey } from "../net/survey.ts";
+import { hasFailed } from "../lookout/doctor/checks.ts";
+import { compareCopies, recordsIn } from "../lookout/doctor/copies.ts";
+import { diagnose } from "../lookout/doctor/index.ts";
+import type { Survey } from "../lookout/survey/index.ts";
+import { type Notice, notifyParent } from "../lookout/survey/notify.ts";
 import { Refusal } from "../server/contract/plugin.ts";
 import { forTerminal } from "../server/log.ts";
 import { Type } from "../wire/codes.ts";

@@ -4,9 +4,9 @@ import { EXAMPLES } from "./examples.ts";
 
 /** In the order of the help. A command's code is loaded only when it is needed. */
 const COMMANDS: Readonly<Record<string, () => Promise<(program: Command) => void>>> = {
-  init: async () => (await import("./init.ts")).registerInit,
+  init: async () => (await import("./init/index.ts")).registerInit,
   serve: async () => (await import("./serve.ts")).registerServe,
-  demo: async () => (await import("./demo.ts")).registerDemo,
+  demo: async () => (await import("./demo/index.ts")).registerDemo,
   status: async () => (await import("./status.ts")).registerStatus,
   doctor: async () => (await import("./doctor.ts")).registerDoctor,
   ds: async () => (await import("./ds.ts")).registerDs,
@@ -15,7 +15,7 @@ const COMMANDS: Readonly<Record<string, () => Promise<(program: Command) => void
   config: async () => (await import("./config.ts")).registerConfig,
   sign: async () => (await import("./sign.ts")).registerSign,
   verify: async () => (await import("./verify.ts")).registerVerify,
-  key: async () => (await import("./key.ts")).registerKey,
+  key: async () => (await import("./key/index.ts")).registerKey,
   notify: async () => (await import("./notify.ts")).registerNotify,
   history: async () => (await import("./history.ts")).registerHistory,
   child: async () => (await import("./child.ts")).registerChild,

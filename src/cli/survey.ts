@@ -1,7 +1,7 @@
 import type { Command } from "commander";
-import { createOutbound } from "../net/outbound.ts";
-import { parseResolver } from "../net/resolver/root.ts";
-import { Survey } from "../net/survey.ts";
+import { createOutbound } from "../lookout/outbound.ts";
+import { parseResolver } from "../lookout/resolver/root.ts";
+import { Survey } from "../lookout/survey/index.ts";
 import { coreSettings } from "../server/contract/config.ts";
 import { Refusal } from "../server/contract/plugin.ts";
 import { loadConfiguration } from "./configuration.ts";

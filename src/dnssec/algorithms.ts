@@ -2,7 +2,6 @@ import { Buffer } from "node:buffer";
 import { createECDH, createPrivateKey, type ECDH, generateKeyPair, type JsonWebKey, sign } from "node:crypto";
 import { promisify } from "node:util";
 import { ByteWriter, FormatError, readU16 } from "../wire/bytes.ts";
-import type { SigningKey } from "./signing.ts";
 
 export type AlgorithmName = "ecdsap256sha256" | "ed25519" | "ecdsap384sha384" | "ed448" | "rsasha256" | "rsasha512";
 
@@ -27,7 +26,11 @@ export const KeyFlag = { ZONE: 0x0100, REVOKE: 0x0080, SEP: 0x0001 } as const;
 
 const RSA_BITS = 2048;
 
-export type KeyPair = Pick<SigningKey, "dnskey" | "privateKey">;
+export interface KeyPair {
+  /** The RDATA of its DNSKEY record, whether or not that is published. */
+  readonly dnskey: Uint8Array;
+  readonly privateKey: JsonWebKey;
+}
 
 /** Makes a signature in DNSSEC's wire form. */
 export type SignFunction = (data: Uint8Array) => Uint8Array;

@@ -1,13 +1,9 @@
-import type { JsonWebKey } from "node:crypto";
-import type { AlgorithmName } from "./algorithms.ts";
+import type { AlgorithmName, KeyPair } from "./algorithms.ts";
 
 export type Denial = "nsec" | "nsec3" | "compact";
 
 /** A key as the signer needs it. Plain data, so that it can cross threads. */
-export interface SigningKey {
-  /** The RDATA of its DNSKEY record, whether or not that is published. */
-  readonly dnskey: Uint8Array;
-  readonly privateKey: JsonWebKey;
+export interface SigningKey extends KeyPair {
   /** Signs the DNSKEY, CDS and CDNSKEY RRsets at the apex. */
   readonly signsKeys: boolean;
   /** Signs every other RRset. */

@@ -1,10 +1,12 @@
 import { type Dirent, existsSync, readdirSync } from "node:fs";
 import { chmod, cp, mkdir, readdir, realpath, stat, symlink } from "node:fs/promises";
-import { basename, dirname, join, relative, resolve, sep } from "node:path";
+import { basename, dirname, join, relative, sep } from "node:path";
+import type { State } from "../store/state.ts";
+import { configuredZonePath } from "../store/zone-paths.ts";
 import { realPathOf } from "../store/zone-sources.ts";
 import { originOfFileName } from "../zonefile/file-name.ts";
+import type { AnyConfig } from "./config/resolve.ts";
 import { Refusal } from "./contract/plugin.ts";
-import type { Core } from "./core.ts";
 
 /** Whether to copy the file that the link at `path` leads to, which is `target` and lies outside the directory. */
 type LinkRule = (path: string, target: string) => boolean;
@@ -20,26 +22,24 @@ export interface Omissions {
 }
 
 /** The state goes first: keys are written before the state that depends on them, so a later copy of them is enough. */
-export async function backUp(core: Core, target: string): Promise<Omissions> {
-  const { zones, keys, state } = core.config().settings.directories;
+export async function backUp(config: AnyConfig, database: Pick<State, "backup">, target: string): Promise<Omissions> {
+  const { zones, keys, state } = config.settings.directories;
   const source = [zones, keys, state].find((directory) => isInside(target, directory));
   if (source) throw new Refusal(`${target} is inside ${source}, which is being copied`, "Name another directory.");
   if (existsSync(target) && readdirSync(target).length > 0)
     throw new Refusal(`${target} is not empty`, "Name a new directory.");
   await mkdir(target, { recursive: true, mode: 0o700 });
-  await core.state.backup(join(target, "state"));
+  await database.backup(join(target, "state"));
 
   // Customers may make links among the zones, so only those that the server would serve are followed out of there.
   const secret = [keys, state].map(realPathOf);
-  const files = [...core.config().zones.values()].flatMap(({ file }) => (typeof file === "string" ? file : []));
+  const files = [...config.zones.values()].flatMap(({ file }) => (typeof file === "string" ? file : []));
   const named = new Set(files.map((file) => basename(file)));
   const isZone: LinkRule = (path, real) =>
     (named.has(basename(path)) || originOfFileName(basename(path)) !== undefined) &&
     !secret.some((directory) => isInside(real, directory));
   const skipped = await copyTree(keys, join(target, "keys"), () => true);
-  const paths = new Set(
-    files.flatMap((file) => [resolve(core.config().base, file), resolve(zones, file)].find(existsSync) ?? []),
-  );
+  const paths = new Set(files.map((file) => configuredZonePath(config.base, zones, file)).filter(existsSync));
   return {
     skipped: skipped.concat(await copyTree(zones, join(target, "zones"), isZone)),
     outside: [...paths].filter((path) => !isInside(path, zones)),

@@ -1,12 +1,25 @@
 import { join } from "node:path";
 import { z } from "zod";
+import type { State } from "../store/state.ts";
 import { displayName, type Name } from "../wire/name.ts";
 import { backUp } from "./backup.ts";
+import type { AnyConfig } from "./config/resolve.ts";
 import { Refusal } from "./contract/plugin.ts";
 import { domainName } from "./contract/schema.ts";
 import type { ZoneStatus } from "./contract/status.ts";
-import type { Core } from "./core.ts";
+import type { HostedZone } from "./pipeline/hosted-zone.ts";
+import type { PluginSet } from "./plugin-set.ts";
 import type { StatusPage } from "./status.ts";
+
+/** What commands need of the running server. */
+interface Core {
+  readonly state: State;
+  readonly plugins: PluginSet;
+  readonly zones: ReadonlyMap<Name, HostedZone>;
+  config(): AnyConfig;
+  status(zone: HostedZone): ZoneStatus;
+  alerts(): string[];
+}
 
 /** A page is built in one go, and holds up the main thread for that long. */
 const pageArguments = z.object({ offset: z.int().min(0), limit: z.int().max(2000).default(2000) });
@@ -15,7 +28,8 @@ const pageArguments = z.object({ offset: z.int().min(0), limit: z.int().max(2000
 export async function runCommand(core: Core, command: string, args: unknown): Promise<unknown> {
   if (command === "status") return zoneStatus(core, z.object({ zone: domainName }).parse(args).zone);
   if (command === "list") return listZones(core, pageArguments.parse(args));
-  if (command === "backup") return backUp(core, z.object({ directory: z.string() }).parse(args).directory);
+  if (command === "backup")
+    return backUp(core.config(), core.state, z.object({ directory: z.string() }).parse(args).directory);
   const owner = core.plugins.running.find(({ hooks }) => hooks.commands && Object.hasOwn(hooks.commands, command));
   if (!owner) throw new Refusal(`the running server has no command "${command}"`, "Restart it with this release.");
   return owner.hooks.commands?.[command](args);

@@ -1,5 +1,5 @@
 import type { Logger } from "pino";
-import { createOutbound, type Outbound } from "../net/outbound.ts";
+import { createOutbound, type Outbound } from "../lookout/outbound.ts";
 import { CLOCK_CHECK_INTERVAL, ClockWatch } from "../store/clock.ts";
 import type { State } from "../store/state.ts";
 import { ancestry, displayName, type Name } from "../wire/name.ts";
@@ -31,7 +31,7 @@ export class Core {
   readonly router = new RequestRouter({
     zones: () => this.pipeline.publisher.table,
     now: this.now,
-    hurry: (name) => this.pipeline.hurry(name),
+    hurry: (name) => this.pipeline.firstLoad.hurry(name),
   });
   readonly outbound: Outbound;
   readonly plugins: PluginSet;
@@ -53,7 +53,7 @@ export class Core {
       zones: () => this.pipeline.publisher.updates(),
       respond: (request) => this.router.respond(request),
     });
-    const { scheduler, builder, plugins, now, answerers, router } = this;
+    const { scheduler, builder, plugins, now, answerers } = this;
     this.pipeline = new Pipeline({
       log,
       state,
@@ -63,7 +63,6 @@ export class Core {
       config,
       now,
       answerers,
-      loadEnded: () => router.endLoading(),
     });
   }
 
@@ -125,7 +124,7 @@ export class Core {
       },
 
       alerts: () => this.alerts(),
-      isLoaded: () => pipeline.loaded,
+      isLoaded: () => pipeline.firstLoad.isOver,
       unloaded: () => [...plugins.unloaded],
       traffic: () => this.answerers.traffic(),
       command: (name, args) => runCommand(this, name, args),

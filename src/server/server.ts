@@ -133,7 +133,8 @@ export class Server {
     const progress = setInterval(() => this.log.info(`loading: ${zoneCount(core)} so far`), PROGRESS_MS).unref();
     core.scheduler.start();
     core.watchClock();
-    await core.pipeline.load(() => launch.load());
+    await core.pipeline.firstLoad.run(() => launch.load());
+    core.router.endLoading();
     clearInterval(progress);
   }
 

@@ -1,5 +1,5 @@
 import { beforeAll, expect, test, vi } from "vitest";
-import { createOutbound } from "../../src/net/outbound.ts";
+import { createOutbound } from "../../src/lookout/outbound.ts";
 import { coreSettings } from "../../src/server/contract/config.ts";
 import { callServer } from "../../src/server/control.ts";
 import { Flag, Type } from "../../src/wire/codes.ts";

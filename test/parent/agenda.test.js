@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { discover } from "../../src/net/survey/discovery.ts";
-import { findParent, glimpse } from "../../src/net/survey/parent.ts";
-import { Survey } from "../../src/net/survey.ts";
+import { discover } from "../../src/lookout/survey/discovery.ts";
+import { Survey } from "../../src/lookout/survey/index.ts";
+import { findParent, glimpse } from "../../src/lookout/survey/parent.ts";
 import { Agenda } from "../../src/plugins/parent-sync/agenda.ts";
 import { checkCds } from "../../src/plugins/parent-sync/consistency.ts";
 import { Scheduler } from "../../src/server/scheduler.ts";

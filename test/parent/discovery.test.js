@@ -1,9 +1,9 @@
 import { beforeAll, expect, test } from "vitest";
+import { createOutbound } from "../../src/lookout/outbound.ts";
+import { discover } from "../../src/lookout/survey/discovery.ts";
+import { Survey } from "../../src/lookout/survey/index.ts";
+import { notifyParent } from "../../src/lookout/survey/notify.ts";
 import { parseRange } from "../../src/net/address.ts";
-import { createOutbound } from "../../src/net/outbound.ts";
-import { discover } from "../../src/net/survey/discovery.ts";
-import { notifyParent } from "../../src/net/survey/notify.ts";
-import { Survey } from "../../src/net/survey.ts";
 import { Type } from "../../src/wire/codes.ts";
 import { displayName, parseName } from "../../src/wire/name.ts";
 import { describeWithLab, dsync, Lab, labZone } from "../support/lab/index.js";

@@ -170,4 +170,15 @@ describe("the import check", () => {
     const result = await run(process.execPath, [join(ROOT, "scripts/check-imports.js"), scratch({ [file]: text })]);
     expect(result).toMatchObject({ code: 1, stderr: expect.stringContaining(reason) });
   });
+
+  it.each([
+    [
+      { "wire/a.ts": 'import "./b.ts";', "wire/b.ts": 'import type { A } from "./a.ts";' },
+      "wire/a.ts > wire/b.ts > wire/a.ts",
+    ],
+    [{ "wire/a.ts": "", "wire/a/b.ts": "" }, "as index.ts"],
+  ])("refuses %j", async (files, reason) => {
+    const result = await run(process.execPath, [join(ROOT, "scripts/check-imports.js"), scratch(files)]);
+    expect(result).toMatchObject({ code: 1, stderr: expect.stringContaining(reason) });
+  });
 });

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { Cache } from "../../src/net/resolver/cache.ts";
+import { Cache } from "../../src/lookout/resolver/cache.ts";
 import { Rcode } from "../../src/wire/codes.ts";
 import { describeLab } from "../support/tools.js";
 import { record, resolverFor, scriptedServer } from "./support.js";

@@ -1,7 +1,7 @@
 import { beforeAll, expect, test } from "vitest";
 import { findRRset, signedRRsets } from "../../src/dnssec/validation/rrsets.ts";
-import { checkRequest } from "../../src/net/doctor/keys.ts";
-import { notifyParent } from "../../src/net/survey/notify.ts";
+import { checkRequest } from "../../src/lookout/doctor/keys.ts";
+import { notifyParent } from "../../src/lookout/survey/notify.ts";
 import { Rcode, Type } from "../../src/wire/codes.ts";
 import { parseName } from "../../src/wire/name.ts";
 import { parseRdata } from "../../src/wire/rdata/index.ts";

@@ -2,7 +2,7 @@ import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { createOutbound } from "../../src/net/outbound.ts";
+import { createOutbound } from "../../src/lookout/outbound.ts";
 import { coreSettings } from "../../src/server/contract/config.ts";
 import { decodeMessage } from "../../src/wire/message.ts";
 import { encodeMessage } from "../../src/wire/message-writer.ts";

@@ -74,14 +74,14 @@ const FAULTS = {
   "every server of the parent must answer": [
     "in vain",
     [
-      "src/net/survey/parent.ts",
+      "src/lookout/survey/parent.ts",
       "  const sets = replies",
       '  if (failures.length > 0) throw new OutboundError("failed", "");\n  const sets = replies',
     ],
   ],
   "every name of the parent must resolve": [
     "in vain",
-    ["src/net/survey.ts", "servers.length === 0", "unresolved.length > 0"],
+    ["src/lookout/survey/index.ts", "servers.length === 0", "unresolved.length > 0"],
   ],
   "a server of the parent that cannot be asked is taken to keep up": [
     Bogus,

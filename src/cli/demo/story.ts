@@ -1,7 +1,7 @@
 import { keyTag } from "../../dnssec/algorithms.ts";
 import { signalingName } from "../../dnssec/signaling.ts";
+import type { Resolution } from "../../lookout/outbound.ts";
 import { formatEndpoint } from "../../net/address.ts";
-import type { Resolution } from "../../net/outbound.ts";
 import { Type } from "../../wire/codes.ts";
 import { displayName, formatName, type Name, parseName } from "../../wire/name.ts";
 import { formatRdata, typeName } from "../../wire/rdata/index.ts";

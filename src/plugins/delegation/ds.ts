@@ -1,6 +1,6 @@
 import { encodeDsForNs } from "../../dnssec/drafts/ds-for-ns.ts";
 import { dsMatches, isDeleteCds } from "../../dnssec/ds.ts";
-import { hasKey } from "../../net/survey/request.ts";
+import { hasKey } from "../../lookout/survey/request.ts";
 import type { Version } from "../../server/contract/zone.ts";
 import { Type } from "../../wire/codes.ts";
 import { hostOf, type Name, nameAt } from "../../wire/name.ts";

@@ -1,5 +1,5 @@
 import { dsSets, joinDepartures } from "../../dnssec/keys/surroundings.ts";
-import { distinctSets } from "../../net/survey/records.ts";
+import { distinctSets } from "../../lookout/survey/records.ts";
 import { definePlugin, type Hooks, type Host } from "../../server/contract/plugin.ts";
 import type { Step } from "../../server/contract/status.ts";
 import type { Version } from "../../server/contract/zone.ts";

@@ -1,6 +1,7 @@
-import { existsSync, lstatSync, statSync } from "node:fs";
+import { lstatSync, statSync } from "node:fs";
 import { opendir } from "node:fs/promises";
-import { basename, dirname, join, resolve } from "node:path";
+import { basename, dirname, join } from "node:path";
+import { configuredZonePath } from "../../store/zone-paths.ts";
 import type { Name } from "../../wire/name.ts";
 import { originOfFileName } from "../../zonefile/file-name.ts";
 import type { FilesHost } from "./host.ts";
@@ -35,8 +36,7 @@ export class Listing {
     this.root = settings.directories.zones;
     for (const [origin, { file }] of zones) {
       if (file === undefined) continue;
-      const candidates = [resolve(base, file), resolve(this.root, file)];
-      const path = candidates.find((candidate) => existsSync(candidate)) ?? candidates[0];
+      const path = configuredZonePath(base, this.root, file);
       this.#configured.set(origin, path);
       if (dirname(path) === this.root) this.#claimed.add(basename(path));
     }

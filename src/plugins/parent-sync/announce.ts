@@ -1,5 +1,5 @@
-import { describeDs } from "../../net/survey/parent.ts";
-import type { Rdatas } from "../../net/survey/records.ts";
+import { describeDs } from "../../lookout/survey/parent.ts";
+import type { Rdatas } from "../../lookout/survey/records.ts";
 import type { ZoneEvent } from "../../server/contract/status.ts";
 import { Type } from "../../wire/codes.ts";
 import { formatDuration } from "../../wire/duration.ts";

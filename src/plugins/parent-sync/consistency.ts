@@ -1,7 +1,4 @@
 import { isSignalingZone, signalingDomain, signalingName } from "../../dnssec/signaling.ts";
-import { locateNameservers } from "../../net/survey/nameservers.ts";
-import { type Delegation, describeSkipped, hostsIn, readDelegation, unlessReferral } from "../../net/survey/parent.ts";
-import { ADDRESS_TYPES, asSet, type Rdatas, rdatasOf, ttlOf } from "../../net/survey/records.ts";
 import {
   asResult,
   describeServer,
@@ -10,7 +7,16 @@ import {
   resolveOrFail,
   type Server,
   type Survey,
-} from "../../net/survey.ts";
+} from "../../lookout/survey/index.ts";
+import { locateNameservers } from "../../lookout/survey/nameservers.ts";
+import {
+  type Delegation,
+  describeSkipped,
+  hostsIn,
+  readDelegation,
+  unlessReferral,
+} from "../../lookout/survey/parent.ts";
+import { ADDRESS_TYPES, asSet, type Rdatas, rdatasOf, ttlOf } from "../../lookout/survey/records.ts";
 import { Flag, Type } from "../../wire/codes.ts";
 import { displayName, isWithin, type Name, nameBytes } from "../../wire/name.ts";
 import { typeName } from "../../wire/rdata/index.ts";

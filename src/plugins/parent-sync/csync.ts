@@ -1,5 +1,5 @@
-import type { Referrals } from "../../net/survey/parent.ts";
-import { CsyncFlag, DELEGATION_TYPES } from "../../net/survey/request.ts";
+import type { Referrals } from "../../lookout/survey/parent.ts";
+import { CsyncFlag, DELEGATION_TYPES } from "../../lookout/survey/request.ts";
 import type { Draft } from "../../server/contract/zone.ts";
 import { ByteWriter } from "../../wire/bytes.ts";
 import { Type } from "../../wire/codes.ts";

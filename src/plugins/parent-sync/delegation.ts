@@ -1,8 +1,8 @@
 import { type Apex, faultUnder, keySetOf, overlap, type SignedCopy } from "../../dnssec/copy.ts";
 import type { DelegationView } from "../../dnssec/keys/surroundings.ts";
 import { usableDs, verifyDnskeys } from "../../dnssec/validation/signatures.ts";
-import type { Rdatas } from "../../net/survey/records.ts";
-import type { Server } from "../../net/survey.ts";
+import type { Server } from "../../lookout/survey/index.ts";
+import type { Rdatas } from "../../lookout/survey/records.ts";
 import { displayName, type Name } from "../../wire/name.ts";
 import { sameRecords } from "../../wire/record.ts";
 import { describe, isHere, kindOf, type Nameserver, type Ours, type Sighting, strangersAmong } from "./nameservers.ts";

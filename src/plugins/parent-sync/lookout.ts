@@ -1,8 +1,8 @@
 import { type Apex, faultUnder, keySetOf } from "../../dnssec/copy.ts";
 import { type DelegationView, dsSets } from "../../dnssec/keys/surroundings.ts";
 import { usableDs } from "../../dnssec/validation/signatures.ts";
-import { OutboundError } from "../../net/outbound.ts";
-import { locateNameservers, readApexes } from "../../net/survey/nameservers.ts";
+import { asResult, MAX_SERVERS, resolveOrFail, type Server, type Survey } from "../../lookout/survey/index.ts";
+import { locateNameservers, readApexes } from "../../lookout/survey/nameservers.ts";
 import {
   type Delegation,
   delegationOf,
@@ -14,10 +14,10 @@ import {
   observeDs,
   type Parent,
   type Referrals,
-} from "../../net/survey/parent.ts";
-import { type Rdatas, rdatasOf, select, ttlOf } from "../../net/survey/records.ts";
-import { wantedDs } from "../../net/survey/request.ts";
-import { asResult, MAX_SERVERS, resolveOrFail, type Server, type Survey } from "../../net/survey.ts";
+} from "../../lookout/survey/parent.ts";
+import { type Rdatas, rdatasOf, select, ttlOf } from "../../lookout/survey/records.ts";
+import { wantedDs } from "../../lookout/survey/request.ts";
+import { OutboundError } from "../../net/outbound/index.ts";
 import type { Facts, Version } from "../../server/contract/zone.ts";
 import { Flag, Type } from "../../wire/codes.ts";
 import { hostOf, isWithin, type Name, parentOf } from "../../wire/name.ts";

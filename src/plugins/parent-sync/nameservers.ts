@@ -1,7 +1,7 @@
 import { canMix, type KeySet, keySetOf, overlap } from "../../dnssec/copy.ts";
 import { type Departure, joinDepartures } from "../../dnssec/keys/surroundings.ts";
-import type { Reading } from "../../net/survey/nameservers.ts";
-import { describeServer, type Server } from "../../net/survey.ts";
+import { describeServer, type Server } from "../../lookout/survey/index.ts";
+import type { Reading } from "../../lookout/survey/nameservers.ts";
 import { displayName, type Name } from "../../wire/name.ts";
 import { LONGEST_TTL, sameRecords } from "../../wire/record.ts";
 import { decodeSoa, serialAfter } from "../../wire/soa.ts";

@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from "node:util";
 import { keyDs } from "../../dnssec/drafts/code-points.ts";
 import { signalingDomain } from "../../dnssec/signaling.ts";
-import { OutboundError } from "../../net/outbound.ts";
-import { notifyParent } from "../../net/survey/notify.ts";
-import { observeDelegation, type Parent, type Referrals } from "../../net/survey/parent.ts";
-import { compareDs, lacksOnlyDrafts, type ParentDs, wantedDs } from "../../net/survey/request.ts";
-import { asResult, Survey } from "../../net/survey.ts";
+import { asResult, Survey } from "../../lookout/survey/index.ts";
+import { notifyParent } from "../../lookout/survey/notify.ts";
+import { observeDelegation, type Parent, type Referrals } from "../../lookout/survey/parent.ts";
+import { compareDs, lacksOnlyDrafts, type ParentDs, wantedDs } from "../../lookout/survey/request.ts";
+import { OutboundError } from "../../net/outbound/index.ts";
 import type { Version } from "../../server/contract/zone.ts";
 import type { Table } from "../../store/table.ts";
 import { Type } from "../../wire/codes.ts";

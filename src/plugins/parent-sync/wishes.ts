@@ -1,9 +1,9 @@
 import { sha256 } from "@noble/hashes/sha2.js";
 import { type KeySet, keySetFrom } from "../../dnssec/copy.ts";
 import { dsMatches } from "../../dnssec/ds.ts";
-import { type Delegation, delegationOf } from "../../net/survey/parent.ts";
-import { asSet, type Rdatas } from "../../net/survey/records.ts";
-import { hasKey, wantedDs } from "../../net/survey/request.ts";
+import { type Delegation, delegationOf } from "../../lookout/survey/parent.ts";
+import { asSet, type Rdatas } from "../../lookout/survey/records.ts";
+import { hasKey, wantedDs } from "../../lookout/survey/request.ts";
 import type { Version } from "../../server/contract/zone.ts";
 import { ByteWriter, toHex } from "../../wire/bytes.ts";
 import { Type } from "../../wire/codes.ts";

@@ -1,4 +1,4 @@
-import { asResult, Survey } from "../../net/survey.ts";
+import { asResult, Survey } from "../../lookout/survey/index.ts";
 import { Type } from "../../wire/codes.ts";
 import { reportName } from "../../wire/error-report.ts";
 import { displayName, type Name } from "../../wire/name.ts";

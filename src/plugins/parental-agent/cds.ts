@@ -16,9 +16,9 @@ import {
 import { RRSIG_INCEPTION, rrsigTime } from "../../dnssec/rrsig.ts";
 import { canVerify } from "../../dnssec/validation/public-key.ts";
 import { usableDs } from "../../dnssec/validation/signatures.ts";
-import type { Resolution } from "../../net/outbound.ts";
-import { type Rdatas, rdatasOf } from "../../net/survey/records.ts";
-import { REQUEST_TYPES } from "../../net/survey/request.ts";
+import type { Resolution } from "../../lookout/outbound.ts";
+import { type Rdatas, rdatasOf } from "../../lookout/survey/records.ts";
+import { REQUEST_TYPES } from "../../lookout/survey/request.ts";
 import { readU16 } from "../../wire/bytes.ts";
 import { Flag, Rcode, rcodeName } from "../../wire/codes.ts";
 import { displayName, isWithin, type Name } from "../../wire/name.ts";

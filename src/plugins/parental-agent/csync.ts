@@ -1,7 +1,7 @@
 import type { ZoneKeys } from "../../dnssec/validation/signatures.ts";
-import { ADDRESS_TYPES } from "../../net/survey/records.ts";
-import { CsyncFlag, DELEGATION_TYPES } from "../../net/survey/request.ts";
-import { describeServer } from "../../net/survey.ts";
+import { describeServer } from "../../lookout/survey/index.ts";
+import { ADDRESS_TYPES } from "../../lookout/survey/records.ts";
+import { CsyncFlag, DELEGATION_TYPES } from "../../lookout/survey/request.ts";
 import { readU16, readU32 } from "../../wire/bytes.ts";
 import { Type } from "../../wire/codes.ts";
 import { displayName, hostOf, isWithin, type Name } from "../../wire/name.ts";

@@ -10,8 +10,8 @@ import {
   type ZoneKeys,
 } from "../../dnssec/validation/signatures.ts";
 import { Cause } from "../../dnssec/validation/verdict.ts";
-import type { Rdatas } from "../../net/survey/records.ts";
-import { describeServer, type Server } from "../../net/survey.ts";
+import { describeServer, type Server } from "../../lookout/survey/index.ts";
+import type { Rdatas } from "../../lookout/survey/records.ts";
 import { ExtendedError, Type } from "../../wire/codes.ts";
 import { displayName, type Name } from "../../wire/name.ts";
 import { typeName } from "../../wire/rdata/index.ts";

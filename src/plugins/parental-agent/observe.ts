@@ -1,9 +1,9 @@
 import { signalingName } from "../../dnssec/signaling.ts";
 import { readResponse } from "../../dnssec/validation/response.ts";
 import { describeRRset } from "../../dnssec/validation/rrsets.ts";
-import { ADDRESS_TYPES, addressOf } from "../../net/survey/records.ts";
-import { REQUEST_TYPES } from "../../net/survey/request.ts";
-import { describeServer, MAX_SERVERS, type Server, type Survey } from "../../net/survey.ts";
+import { describeServer, MAX_SERVERS, type Server, type Survey } from "../../lookout/survey/index.ts";
+import { ADDRESS_TYPES, addressOf } from "../../lookout/survey/records.ts";
+import { REQUEST_TYPES } from "../../lookout/survey/request.ts";
 import type { Message } from "../../wire/message.ts";
 import { displayName, isWithin, type Name } from "../../wire/name.ts";
 import type { Signal } from "./cds.ts";

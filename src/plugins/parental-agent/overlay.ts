@@ -1,4 +1,4 @@
-import { ADDRESS_TYPES, type Rdatas } from "../../net/survey/records.ts";
+import { ADDRESS_TYPES, type Rdatas } from "../../lookout/survey/records.ts";
 import { Type } from "../../wire/codes.ts";
 import { ancestry, hostOf, isWithin, type Name, parentOf } from "../../wire/name.ts";
 import { type RRset, sameRecords } from "../../wire/record.ts";

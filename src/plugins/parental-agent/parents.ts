@@ -1,4 +1,4 @@
-import { SCHEME_NOTIFY } from "../../net/survey/discovery.ts";
+import { SCHEME_NOTIFY } from "../../lookout/survey/discovery.ts";
 import type { Draft } from "../../server/contract/zone.ts";
 import { ByteWriter } from "../../wire/bytes.ts";
 import { Type } from "../../wire/codes.ts";

@@ -1,5 +1,5 @@
 import { type DraftCodes, keyDs } from "../../dnssec/drafts/code-points.ts";
-import { REQUEST_TYPES } from "../../net/survey/request.ts";
+import { REQUEST_TYPES } from "../../lookout/survey/request.ts";
 import { Type } from "../../wire/codes.ts";
 import type { Name } from "../../wire/name.ts";
 import { judgeCds, judgeSignals, requestedDs, signalingHosts } from "./cds.ts";

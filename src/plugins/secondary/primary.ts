@@ -1,6 +1,6 @@
 import { randomInt } from "node:crypto";
 import { type Endpoint, formatEndpoint } from "../../net/address.ts";
-import type { StreamOptions } from "../../net/outbound.ts";
+import type { StreamOptions } from "../../net/outbound/index.ts";
 import { Refusal } from "../../server/contract/plugin.ts";
 import { FormatError } from "../../wire/bytes.ts";
 import { Class, Flag, Opcode, Rcode, rcodeName, Type } from "../../wire/codes.ts";

@@ -1,5 +1,5 @@
 import { formatEndpoint } from "../../net/address.ts";
-import { OutboundError } from "../../net/outbound.ts";
+import { OutboundError } from "../../net/outbound/index.ts";
 import { Refusal } from "../../server/contract/plugin.ts";
 import { FormatError } from "../../wire/bytes.ts";
 import type { Name } from "../../wire/name.ts";

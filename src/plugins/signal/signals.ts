@@ -1,6 +1,6 @@
 import { dsMatches, isDeleteCds } from "../../dnssec/ds.ts";
 import { isSignalingZone, signalingName } from "../../dnssec/signaling.ts";
-import { REQUEST_TYPES } from "../../net/survey/request.ts";
+import { REQUEST_TYPES } from "../../lookout/survey/request.ts";
 import type { Host } from "../../server/contract/plugin.ts";
 import type { Version } from "../../server/contract/zone.ts";
 import { Type } from "../../wire/codes.ts";

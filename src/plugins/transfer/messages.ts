@@ -1,7 +1,7 @@
 import { isIP } from "node:net";
 import { type Apex, apexIn } from "../../dnssec/copy.ts";
 import { isWildcardAddress } from "../../net/listen/handler.ts";
-import { dnssecQuery } from "../../net/outbound.ts";
+import { dnssecQuery } from "../../net/outbound/index.ts";
 import type { Version } from "../../server/contract/zone.ts";
 import { FormatError } from "../../wire/bytes.ts";
 import { Class, Flag, Opcode, Rcode, rcodeName, Type } from "../../wire/codes.ts";

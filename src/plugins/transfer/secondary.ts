@@ -1,7 +1,7 @@
 import { type Apex, keySetOf, ownFault } from "../../dnssec/copy.ts";
 import { type Endpoint, formatEndpoint } from "../../net/address.ts";
+import { OutboundError } from "../../net/outbound/index.ts";
 import { Places } from "../../net/outbound/limits.ts";
-import { OutboundError } from "../../net/outbound.ts";
 import type { Job } from "../../server/contract/plugin.ts";
 import type { ForeignCopy, Version } from "../../server/contract/zone.ts";
 import { displayName, type Name } from "../../wire/name.ts";

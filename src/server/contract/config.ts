@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { parseAnchor } from "../../dnssec/validation/anchors.ts";
-import { parseHint, parseResolver, ROOT_ANCHORS, ROOT_HINTS } from "../../net/resolver/root.ts";
+import { parseHint, parseResolver, ROOT_ANCHORS, ROOT_HINTS } from "../../lookout/resolver/root.ts";
 import type { Name } from "../../wire/name.ts";
 import { experimental } from "./experimental.ts";
 import { addressRange, domainName, duration, endpoint, list, parsed } from "./schema.ts";

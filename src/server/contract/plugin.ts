@@ -1,6 +1,6 @@
 import type { Logger } from "pino";
+import type { Outbound } from "../../lookout/outbound.ts";
 import type { Endpoint } from "../../net/address.ts";
-import type { Outbound } from "../../net/outbound.ts";
 import type { Table, TableFormat } from "../../store/table.ts";
 import type { ZoneFileRequest, ZoneFileResult } from "../../store/zone-files.ts";
 import type { Name } from "../../wire/name.ts";

@@ -4,7 +4,7 @@ import { Signer } from "../../dnssec/rrsig.ts";
 import type { State } from "../../store/state.ts";
 import { type ZoneRecord, ZoneStore } from "../../store/zone-store.ts";
 import { Type } from "../../wire/codes.ts";
-import { ancestry, displayName, type Name } from "../../wire/name.ts";
+import { displayName, type Name } from "../../wire/name.ts";
 import { LONGEST_TTL, type RRset } from "../../wire/record.ts";
 import { decodeSoa } from "../../wire/soa.ts";
 import { ZoneImage } from "../../zone/image.ts";
@@ -18,6 +18,7 @@ import type { ScheduledJob, Scheduler } from "../scheduler.ts";
 import type { Answerers } from "../threads/answerers.ts";
 import type { Builder } from "../threads/builder.ts";
 import { ZoneDraft } from "./draft.ts";
+import { FirstLoad, URGENT } from "./first-load.ts";
 import type { HostedZone, Problem } from "./hosted-zone.ts";
 import { Publisher } from "./publisher.ts";
 
@@ -25,14 +26,6 @@ import { Publisher } from "./publisher.ts";
 const CONCURRENCY = 512;
 /** How many of those may be routine looks at every zone. More would make each turn of the event loop, and so each edit, slow. */
 const REVIEW_CONCURRENCY = 48;
-/** So many second drafts are made before the first load counts as over. */
-const FEW = 200;
-/** A time that puts a draft ahead of all that are merely due. */
-const URGENT = 0;
-/** Ahead even of those, since a query waits for it. */
-const WANTED = -1;
-/** Seconds after which a client has given up. */
-const WANTED_PATIENCE = 5;
 
 export interface PipelineLinks {
   readonly log: Logger;
@@ -43,25 +36,18 @@ export interface PipelineLinks {
   readonly answerers: Answerers;
   config(): Config;
   now(): number;
-  loadEnded(): void;
 }
 
 /** Takes each zone from its source's offer through contributing, compiling and committing to the answering threads. */
 export class Pipeline {
   readonly publisher: Publisher;
   readonly drafts: ScheduledJob;
-  /** The first load is over. Until then, a line for each zone would drown the log. */
-  loaded = false;
+  readonly firstLoad: FirstLoad;
   readonly #links: PipelineLinks;
   readonly #store: ZoneStore;
   readonly #reviews: ScheduledJob;
   readonly #housekeeping: Housekeeping;
   readonly #reservations: { source: string; test(origin: Name): boolean; reason: string }[] = [];
-
-  /** During the first load, the zones that are served and want another draft. Those that are not served go first. */
-  #postponed: Set<Name> | undefined;
-  /** Restored zones that no plugin has looked at yet. */
-  #undrafted = new Set<Name>();
 
   constructor(links: PipelineLinks) {
     this.#links = links;
@@ -81,39 +67,21 @@ export class Pipeline {
       },
       onError: () => {},
     });
+    this.firstLoad = new FirstLoad({
+      drafts: this.drafts,
+      plugins: links.plugins,
+      hasZone: (origin) => this.publisher.zones.has(origin),
+      review: (origins) => this.#review(origins),
+    });
+    const isLoading = (): boolean => !this.firstLoad.isOver;
     const isBusy = (): boolean => this.drafts.isBusy() || this.#reviews.isBusy();
-    this.publisher = new Publisher({ ...links, store: this.#store, isBusy, isLoading: () => !this.loaded });
-    this.#housekeeping = new Housekeeping(links.state.path, () => isBusy() || !this.loaded || this.publisher.isSigning);
+    this.publisher = new Publisher({ ...links, store: this.#store, isBusy, isLoading });
+    this.#housekeeping = new Housekeeping(links.state.path, () => isBusy() || isLoading() || this.publisher.isSigning);
   }
 
   async restore(sources: ReadonlySet<string>): Promise<void> {
     for (const origin of await this.publisher.restore(sources, this.#links.now())) this.drafts.wake(origin, URGENT);
-    this.#undrafted = new Set(this.publisher.zones.keys());
-  }
-
-  /** Runs the sources' first `offers`, and resolves once what they offered is served or has been refused. */
-  async load(offers: () => Promise<void>): Promise<void> {
-    this.#postponed = new Set();
-    await offers();
-    await this.drafts.settled();
-    const postponed = [...this.#postponed];
-    this.#postponed = undefined;
-    if (postponed.length <= FEW) {
-      for (const origin of postponed) this.refresh(origin);
-      await this.drafts.settled();
-    }
-    this.loaded = true;
-    this.#links.loadEnded();
-    this.#review([...(postponed.length > FEW ? postponed : []), ...this.#undrafted]);
-  }
-
-  /** Puts the zone that holds `name` at the front of the first load, and resolves when its turn is over. */
-  async hurry(name: Name): Promise<void> {
-    await this.#links.plugins.awaitEach((hooks) => hooks.wanted?.(name), WANTED_PATIENCE);
-    const origin = [...ancestry(name)].find((ancestor) => this.publisher.zones.has(ancestor));
-    if (origin === undefined) return;
-    if (this.drafts.next(origin) === URGENT) this.drafts.wake(origin, WANTED);
-    await this.drafts.settled(origin);
+    this.firstLoad.restored(this.publisher.zones.keys());
   }
 
   /** Drafts every zone again, since anything may have changed. */
@@ -127,8 +95,7 @@ export class Pipeline {
 
   refresh(origin: Name): void {
     const zone = this.publisher.zones.get(origin);
-    if (zone?.version && !zone.held && this.#postponed) this.#postponed.add(origin);
-    else if (zone) this.drafts.wake(origin);
+    if (zone && !this.firstLoad.postpones(zone)) this.drafts.wake(origin);
   }
 
   reserve(source: string, test: (origin: Name) => boolean, reason: string): void {
@@ -179,7 +146,7 @@ export class Pipeline {
 
   async #run(origin: Name): Promise<number | undefined> {
     const zone = this.publisher.zones.get(origin);
-    this.#undrafted.delete(origin);
+    this.firstLoad.drafted(origin);
     this.#housekeeping.stir();
     if (!zone) return undefined;
     const { offer } = zone;
@@ -261,7 +228,8 @@ export class Pipeline {
     this.#accept(zone, offer);
     const version = this.publisher.publish(zone, record, image);
     version.signsAnswers = draft.signsAnswers;
-    const level = !this.loaded || (previous && !offer) ? "debug" : "info";
+    // During the first load, a line for each zone would drown the log.
+    const level = !this.firstLoad.isOver || (previous && !offer) ? "debug" : "info";
     this.#links.log[level]({ zone: displayName(origin) }, `serving serial ${serial}`);
     if (previous && isPostdated(previous.image, now)) {
       this.#links.log.warn({ zone: displayName(origin) }, "the clock has gone back, so the zone is signed again");

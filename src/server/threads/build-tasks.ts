@@ -1,6 +1,7 @@
 import { allocateShared } from "../../store/memory.ts";
 import { readZoneFile } from "../../store/zone-files.ts";
-import { type CompileRequest, compileImage } from "../../zone/compile/index.ts";
+import { compileImage } from "../../zone/compile/index.ts";
+import type { CompileRequest } from "../../zone/compile/request.ts";
 import { ZoneData } from "../../zone/data.ts";
 import { ZoneImage } from "../../zone/image.ts";
 

@@ -31,9 +31,9 @@ import {
 import { compareHashed, findHashed, findNode, findRRset, firstRRset, nameLength, nameOffset } from "../nodes.ts";
 import { Chain, type Link, nsec3Of } from "./chain.ts";
 import { ImageWriter } from "./image-writer.ts";
-import type { CompileRequest } from "./index.ts";
 import { link, relocate } from "./linker.ts";
 import { indexOfType, isAuthoritative, type OutlineNode, outline, type Run, typeAt } from "./outline.ts";
+import type { CompileRequest } from "./request.ts";
 import { SlotWriter } from "./slots.ts";
 import { Splice } from "./splice.ts";
 

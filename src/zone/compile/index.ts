@@ -1,35 +1,12 @@
 import { NSEC3_PARAMETERS } from "../../dnssec/nsec3.ts";
 import { Signer } from "../../dnssec/rrsig.ts";
-import type { Signing } from "../../dnssec/signing.ts";
 import { Type } from "../../wire/codes.ts";
-import type { Name } from "../../wire/name.ts";
 import type { RRset } from "../../wire/record.ts";
 import { decodeSoa, encodeSoa } from "../../wire/soa.ts";
-import type { ZoneData } from "../data.ts";
 import { ZoneImage } from "../image.ts";
 import { Compiler } from "./compiler.ts";
-import type { Allocate } from "./image-writer.ts";
+import type { CompileRequest } from "./request.ts";
 import { completeZonemd, zonemdPlaceholder } from "./zonemd.ts";
-
-export interface CompileRequest {
-  readonly origin: Name;
-  readonly data: ZoneData;
-  /** Replace the data's RRsets of the same owner and type. */
-  readonly contributions?: readonly RRset[];
-  /** Replaces the SOA's. */
-  readonly serial: number;
-  /** Without it, any signatures and chain in the data are served as they are. */
-  readonly signing?: Signing;
-  readonly zonemd?: boolean;
-  /** Lends the signatures of RRsets that have not changed. */
-  readonly previous?: ZoneImage;
-  readonly now: number;
-  /** A random number for the hash index. */
-  readonly seed: number;
-  readonly allocate?: Allocate;
-  /** The most changed names for which the previous version is spliced. By default, as many as make that worth while. */
-  readonly spliceLimit?: number;
-}
 
 /** Compiles a zone. Its signature slots are left empty, unless a ZONEMD record needs them. */
 export function compileImage(request: CompileRequest, signer?: Signer): ZoneImage {

@@ -21,7 +21,7 @@ const VIRTUAL = [
   ["src/dnssec/keys/succession.ts", "await generateKey(", "outside.generateKey("],
   ["src/store/clock.ts", "Date.now() - performance.now()", "outside.clockOffset() * 1000"],
   ["src/plugins/parent-sync/reconciler.ts", "Math.random()", "outside.random()"],
-  ["src/net/survey.ts", "randomInt(servers.length)", "Math.floor(outside.random() * servers.length)"],
+  ["src/lookout/survey/index.ts", "randomInt(servers.length)", "Math.floor(outside.random() * servers.length)"],
   // A signature names its key, and nobody forges one.
   ["src/dnssec/validation/signatures.ts", "!isSignedBy(key, data, rrsig.subarray(rrsigFieldsLength(rrsig)))", "false"],
 ];

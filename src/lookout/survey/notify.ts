@@ -1,11 +1,11 @@
+import { OutboundError } from "../../net/outbound/index.ts";
 import { Class, Flag, Opcode, Rcode, rcodeName } from "../../wire/codes.ts";
 import { reportChannel } from "../../wire/error-report.ts";
 import { type Message, UDP_PAYLOAD_SIZE } from "../../wire/message.ts";
 import { displayName, type Name } from "../../wire/name.ts";
 import { typeName } from "../../wire/rdata/index.ts";
-import { OutboundError } from "../outbound.ts";
-import { asResult, describeServer, type Survey } from "../survey.ts";
 import { discover, type NotifyTarget, notifyTargets } from "./discovery.ts";
+import { asResult, describeServer, type Survey } from "./index.ts";
 
 /** How an attempt to notify ended. Only `failed` means that nothing was heard from the parent. */
 export interface Outcome {

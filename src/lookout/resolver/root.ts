@@ -1,6 +1,6 @@
 import { isIP } from "node:net";
+import { type Endpoint, parseEndpoint } from "../../net/address.ts";
 import { FormatError } from "../../wire/bytes.ts";
-import { type Endpoint, parseEndpoint } from "../address.ts";
 
 /** The resolver's settings. The defaults are IANA's, as Debian's dns-root-data 2024071801 has them. */
 

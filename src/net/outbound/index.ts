@@ -1,35 +1,22 @@
 import { randomInt } from "node:crypto";
 import { setMaxListeners } from "node:events";
-import type { DraftCodes } from "../dnssec/drafts/code-points.ts";
-import type { TrustAnchor } from "../dnssec/validation/anchors.ts";
-import { Class, Flag, Opcode, Rcode } from "../wire/codes.ts";
-import { EdnsFlag, type Message, UDP_PAYLOAD_SIZE } from "../wire/message.ts";
-import { encodeMessage } from "../wire/message-writer.ts";
-import type { Name } from "../wire/name.ts";
-import { type Endpoint, formatEndpoint, type Range } from "./address.ts";
-import { OutboundError } from "./outbound/error.ts";
-import { addressGuard } from "./outbound/guard.ts";
-import { Places, ServerLimits } from "./outbound/limits.ts";
-import { matchReply, type Reply } from "./outbound/reply.ts";
-import { closedEarly, streamTcp, type TlsOptions } from "./outbound/tcp.ts";
-import { exchangeUdp } from "./outbound/udp.ts";
-import type { Resolution, Resolver } from "./resolver/index.ts";
-import type { Send } from "./resolver/nameservers.ts";
+import { Class, Flag, Opcode } from "../../wire/codes.ts";
+import { EdnsFlag, type Message, UDP_PAYLOAD_SIZE } from "../../wire/message.ts";
+import { encodeMessage } from "../../wire/message-writer.ts";
+import type { Name } from "../../wire/name.ts";
+import { type Endpoint, formatEndpoint, type Range } from "../address.ts";
+import { OutboundError } from "./error.ts";
+import { addressGuard } from "./guard.ts";
+import { Places, ServerLimits } from "./limits.ts";
+import { matchReply, type Reply } from "./reply.ts";
+import { closedEarly, streamTcp, type TlsOptions } from "./tcp.ts";
+import { exchangeUdp } from "./udp.ts";
 
-export { OutboundError, type Reply, type Resolution, type TlsOptions };
+export { OutboundError, type Reply, type TlsOptions };
 
-interface OutboundSettings {
-  /** Validating resolvers, or `builtin` alone, which starts from the hints and the anchors. */
-  readonly resolver: readonly (Endpoint | "builtin")[];
-  readonly "root-hints": readonly string[];
-  readonly "trust-anchors": readonly TrustAnchor[];
+export interface TransportSettings {
   readonly allow: readonly Range[];
   readonly port: number;
-}
-
-export interface ResolveOptions {
-  /** The built-in resolver starts with an empty cache, as for a signal (RFC 9615 §5.2). Others cannot be told to. */
-  readonly fresh?: boolean;
 }
 
 export interface StreamOptions {
@@ -55,14 +42,9 @@ export interface ExchangeOptions extends StreamOptions {
 }
 
 /** The client side of the DNS. Calls reject with an `OutboundError`, or with an `AbortError` once aborted or closed. */
-export interface Outbound {
+export interface Transport {
   /** Where other authoritative servers listen. */
   readonly port: number;
-  /**
-   * Asks the configured resolvers in turn, with RD, DO and AD set. The AD flag of the reply says that it validated, and
-   * a bogus answer comes as SERVFAIL.
-   */
-  resolve(name: Name, type: number, options?: ResolveOptions): Promise<Resolution>;
   /** Sends `request` under a random id from a random port, again over TCP if the reply is truncated. */
   exchange(server: Endpoint, request: Partial<Message>, options?: ExchangeOptions): Promise<Reply>;
   /** Sends `bytes` over TCP or TLS and yields each message, unchecked, until the server closes or the caller stops. */
@@ -73,7 +55,7 @@ export interface Outbound {
 
 const MAX_EXCHANGES = 256;
 const CONFIGURED_RATE = 1000;
-const LEARNED_RATE = 100;
+export const LEARNED_RATE = 100;
 const MAX_STREAMS = 64;
 const MIN_TCP_TIMEOUT = 5;
 
@@ -83,76 +65,22 @@ export function dnssecQuery(name: Name, type: number, flags = 0): Partial<Messag
   return { flags, questions: [{ name, type, class: Class.IN }], edns };
 }
 
-/** The arguments are called at each use, so a reload takes effect at once. */
-export function createOutbound(settings: () => OutboundSettings, drafts: () => DraftCodes = () => ({})): Outbound {
-  return new Client(settings, drafts);
-}
-
-class Client implements Outbound {
-  readonly #settings: () => OutboundSettings;
-  readonly #drafts: () => DraftCodes;
-  /** One for each configuration, so that nothing validated under the last one is kept. */
-  readonly #builtin = new WeakMap<OutboundSettings, Promise<Resolver>>();
+/** `settings` is called at each use, so a reload takes effect at once. */
+export class Client implements Transport {
+  readonly #settings: () => TransportSettings;
   readonly #exchanges = new Places(MAX_EXCHANGES);
   readonly #streams = new Places(MAX_STREAMS);
   readonly #servers = new ServerLimits();
   readonly #guards = new WeakMap<readonly Range[], (address: string) => boolean>();
   readonly #calls = new Set<AbortController>();
   #closed = false;
-  /** The resolver that last gave an answer, so that a dead one costs its timeout once and not at every lookup. */
-  #preferred = 0;
 
-  constructor(settings: () => OutboundSettings, drafts: () => DraftCodes) {
+  constructor(settings: () => TransportSettings) {
     this.#settings = settings;
-    this.#drafts = drafts;
   }
 
   get port(): number {
     return this.#settings().port;
-  }
-
-  async resolve(name: Name, type: number, { fresh = false }: ResolveOptions = {}): Promise<Resolution> {
-    const settings = this.#settings();
-    const others = settings.resolver.filter((entry) => entry !== "builtin");
-    if (others.length === settings.resolver.length) return this.#forward(others, name, type);
-    const builtin = this.#builtin.get(settings) ?? this.#loadBuiltin(settings);
-    this.#builtin.set(settings, builtin);
-    return (await builtin).resolve(name, type, fresh);
-  }
-
-  async #loadBuiltin(settings: OutboundSettings): Promise<Resolver> {
-    const drafts = this.#drafts();
-    const send: Send = async (address, name, type, timeout, configured) => {
-      const options = { timeout, tries: 1, configured, perSecond: LEARNED_RATE };
-      return (await this.exchange({ address, port: settings.port }, dnssecQuery(name, type), options)).message;
-    };
-    const { Resolver } = await import("./resolver/index.ts");
-    return new Resolver(settings["root-hints"], settings["trust-anchors"], drafts, send);
-  }
-
-  async #forward(resolver: readonly Endpoint[], name: Name, type: number): Promise<Message> {
-    const request = dnssecQuery(name, type, Flag.RD | Flag.AD);
-    const problems: string[] = [];
-    let servfail: Message | undefined;
-    for (let i = 0, first = this.#preferred; i < resolver.length; i++) {
-      const index = (first + i) % resolver.length;
-      try {
-        const { message } = await this.exchange(resolver[index], request, { configured: true });
-        if (!(message.flags & Flag.RA) || message.rcode === Rcode.REFUSED) {
-          problems.push(`${formatEndpoint(resolver[index])} does not resolve for this host`);
-        } else if (message.rcode === Rcode.NOERROR || message.rcode === Rcode.NXDOMAIN) {
-          // Another resolver may not validate, and must not turn a bogus answer into an unsigned one.
-          if (servfail && !(message.flags & Flag.AD)) continue;
-          this.#preferred = index;
-          return message;
-        } else servfail = message;
-      } catch (error) {
-        if (!(error instanceof OutboundError)) throw error;
-        problems.push(error.message);
-      }
-    }
-    if (servfail) return servfail;
-    throw new OutboundError("failed", `no resolver: ${problems.join("; ") || "outbound.resolver is not set"}`);
   }
 
   async exchange(server: Endpoint, request: Partial<Message>, options: ExchangeOptions = {}): Promise<Reply> {

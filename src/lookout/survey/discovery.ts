@@ -2,7 +2,7 @@ import { readU16 } from "../../wire/bytes.ts";
 import { Flag, Type } from "../../wire/codes.ts";
 import type { Message } from "../../wire/message.ts";
 import { isWithin, labelCount, labelsOf, type Name, nameAt, parentOf, prependLabels, ROOT } from "../../wire/name.ts";
-import { resolveOrFail, type Survey } from "../survey.ts";
+import { resolveOrFail, type Survey } from "./index.ts";
 import { denyingZone, type Rdatas, rdatasOf } from "./records.ts";
 
 export const SCHEME_NOTIFY = 1;

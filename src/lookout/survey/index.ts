@@ -1,18 +1,12 @@
 import { randomInt } from "node:crypto";
-import { Flag, Rcode, rcodeName, Type } from "../wire/codes.ts";
-import type { Message } from "../wire/message.ts";
-import { ancestry, displayName, hostOf, isWithin, type Name, ROOT } from "../wire/name.ts";
-import { typeName } from "../wire/rdata/index.ts";
-import {
-  dnssecQuery,
-  type ExchangeOptions,
-  type Outbound,
-  OutboundError,
-  type Resolution,
-  type ResolveOptions,
-} from "./outbound.ts";
-import { Reachability } from "./survey/reachability.ts";
-import { ADDRESS_TYPES, addressOf, denyingZone, rdatasOf, select, ttlOf } from "./survey/records.ts";
+import { dnssecQuery, type ExchangeOptions, OutboundError } from "../../net/outbound/index.ts";
+import { Flag, Rcode, rcodeName, Type } from "../../wire/codes.ts";
+import type { Message } from "../../wire/message.ts";
+import { ancestry, displayName, hostOf, isWithin, type Name, ROOT } from "../../wire/name.ts";
+import { typeName } from "../../wire/rdata/index.ts";
+import type { Outbound, Resolution, ResolveOptions } from "../outbound.ts";
+import { Reachability } from "./reachability.ts";
+import { ADDRESS_TYPES, addressOf, denyingZone, rdatasOf, select, ttlOf } from "./records.ts";
 
 /** One address of a nameserver. */
 export interface Server {

@@ -2,16 +2,16 @@ import { keyTag } from "../../dnssec/algorithms.ts";
 import { isDeleteCdnskey, isDeleteCds } from "../../dnssec/ds.ts";
 import { signalingDomain, signalingName } from "../../dnssec/signaling.ts";
 import { findRRset, type SignedRRset, signedRRsets } from "../../dnssec/validation/rrsets.ts";
+import { OutboundError } from "../../net/outbound/index.ts";
 import { readU16 } from "../../wire/bytes.ts";
 import { Flag, Type } from "../../wire/codes.ts";
 import { displayName, isWithin, type Name } from "../../wire/name.ts";
 import { typeName } from "../../wire/rdata/index.ts";
 import { sameRecords } from "../../wire/record.ts";
-import { OutboundError } from "../outbound.ts";
+import { asResult, describeServer, MAX_SERVERS, resolveOrFail, type Server, type Survey } from "../survey/index.ts";
 import { type Delegation, describeSkipped, glueIn, hostsIn } from "../survey/parent.ts";
 import { type Rdatas, rdatasOf } from "../survey/records.ts";
 import { REQUEST_TYPES } from "../survey/request.ts";
-import { asResult, describeServer, MAX_SERVERS, resolveOrFail, type Server, type Survey } from "../survey.ts";
 import { type Check, stepOf } from "./checks.ts";
 
 /** Steps 2 to 4 of RFC 9615 §4.2: fetching every copy of a child's request, and comparing them. */

@@ -2,10 +2,10 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { constants, tmpdir } from "node:os";
 import { join } from "node:path";
 import type { Command } from "commander";
-import { displayName } from "../wire/name.ts";
-import { findStage } from "./demo/stage.ts";
-import { type Scene, story } from "./demo/story.ts";
-import { CUSTOMER, World } from "./demo/world.ts";
+import { displayName } from "../../wire/name.ts";
+import { findStage } from "./stage.ts";
+import { type Scene, story } from "./story.ts";
+import { CUSTOMER, World } from "./world.ts";
 
 const MARGIN = " ".repeat(7);
 /** Up to 72 characters, ending with a whole word. */

@@ -1,17 +1,10 @@
+import { OutboundError } from "../../net/outbound/index.ts";
 import { readU16 } from "../../wire/bytes.ts";
 import { Rcode, Type } from "../../wire/codes.ts";
 import type { Message } from "../../wire/message.ts";
 import { displayName, hostOf, isWithin, type Name, parentOf } from "../../wire/name.ts";
 import { hasRecord } from "../../wire/record.ts";
-import { OutboundError } from "../outbound.ts";
-import {
-  describeServer,
-  type Objection,
-  type Roster,
-  type Server,
-  type Survey,
-  unlessAuthoritative,
-} from "../survey.ts";
+import { describeServer, type Objection, type Roster, type Server, type Survey, unlessAuthoritative } from "./index.ts";
 import {
   ADDRESS_TYPES,
   addressOf,

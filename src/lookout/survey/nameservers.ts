@@ -1,8 +1,8 @@
 import { type Apex, apexIn } from "../../dnssec/copy.ts";
+import { OutboundError } from "../../net/outbound/index.ts";
 import { Type } from "../../wire/codes.ts";
 import { displayName, isWithin, type Name } from "../../wire/name.ts";
-import { OutboundError } from "../outbound.ts";
-import { asResult, describeServer, type Failure, MAX_SERVERS, type Server, type Survey } from "../survey.ts";
+import { asResult, describeServer, type Failure, MAX_SERVERS, type Server, type Survey } from "./index.ts";
 import { type Delegation, glueIn, hostsIn } from "./parent.ts";
 import { ttlOf } from "./records.ts";
 

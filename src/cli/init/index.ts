@@ -1,15 +1,15 @@
 import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import type { Command } from "commander";
-import { parseEndpoint } from "../net/address.ts";
-import { builtinPlugins } from "../plugins/index.ts";
-import { jsonSchemaOf } from "../server/config/json-schema.ts";
-import { Refusal } from "../server/contract/plugin.ts";
-import { parseZoneText } from "../server/toolkit.ts";
-import { displayName } from "../wire/name.ts";
-import { hostName, type Plan, parseNameservers } from "./init/plan.ts";
-import { configText, nextSteps, SCHEMA_FILE, zoneText } from "./init/texts.ts";
-import { type ConfigOptions, withConfig } from "./remote.ts";
+import { parseEndpoint } from "../../net/address.ts";
+import { builtinPlugins } from "../../plugins/index.ts";
+import { jsonSchemaOf } from "../../server/config/json-schema.ts";
+import { Refusal } from "../../server/contract/plugin.ts";
+import { parseZoneText } from "../../server/toolkit.ts";
+import { displayName } from "../../wire/name.ts";
+import { type ConfigOptions, withConfig } from "../remote.ts";
+import { hostName, type Plan, parseNameservers } from "./plan.ts";
+import { configText, nextSteps, SCHEMA_FILE, zoneText } from "./texts.ts";
 
 export function registerInit(program: Command): void {
   withConfig(program.command("init"))

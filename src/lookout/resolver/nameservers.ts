@@ -1,10 +1,10 @@
 import { randomInt } from "node:crypto";
 import { type Response, readResponse } from "../../dnssec/validation/response.ts";
 import { describeRRset } from "../../dnssec/validation/rrsets.ts";
+import { OutboundError } from "../../net/outbound/error.ts";
 import { Type } from "../../wire/codes.ts";
 import type { Message } from "../../wire/message.ts";
 import { displayName, isWithin, type Name } from "../../wire/name.ts";
-import { OutboundError } from "../outbound/error.ts";
 import { ADDRESS_TYPES, addressOf } from "../survey/records.ts";
 import type { Cut, Memory } from "./memory.ts";
 

@@ -1,5 +1,5 @@
-import { type Endpoint, formatEndpoint } from "../address.ts";
-import { OutboundError } from "../outbound.ts";
+import { type Endpoint, formatEndpoint } from "../../net/address.ts";
+import { OutboundError } from "../../net/outbound/index.ts";
 
 /** After a timeout, one exchange in this many seconds tries the server again, and the others fail at once. */
 const SILENCE = 5;

@@ -1,10 +1,10 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { ALGORITHMS } from "../dnssec/algorithms.ts";
-import type { Reply } from "../plugins/keys/commands.ts";
-import { exportKeys } from "./key/export.ts";
-import { importKeys } from "./key/import.ts";
-import { listKeys } from "./key/list.ts";
-import { ask, withConfig } from "./remote.ts";
+import { ALGORITHMS } from "../../dnssec/algorithms.ts";
+import type { Reply } from "../../plugins/keys/commands.ts";
+import { ask, withConfig } from "../remote.ts";
+import { exportKeys } from "./export.ts";
+import { importKeys } from "./import.ts";
+import { listKeys } from "./list.ts";
 
 interface Options {
   readonly config: string;

@@ -1,13 +1,13 @@
 import { usableDs } from "../../dnssec/validation/signatures.ts";
+import { OutboundError } from "../../net/outbound/index.ts";
 import { Flag, Type } from "../../wire/codes.ts";
 import { displayName, isWithin, type Name } from "../../wire/name.ts";
 import { typeName } from "../../wire/rdata/index.ts";
-import { OutboundError } from "../outbound.ts";
 import { discover, notifyTargets } from "../survey/discovery.ts";
+import { asResult, MAX_SERVERS, resolveOrFail, type Survey } from "../survey/index.ts";
 import { type Delegation, describeDs, findParent, hostsIn, observeDelegation, observeDs } from "../survey/parent.ts";
 import type { Rdatas } from "../survey/records.ts";
 import { compareDs, type ParentDs, REQUEST_TYPES, wantedDs } from "../survey/request.ts";
-import { asResult, MAX_SERVERS, resolveOrFail, type Survey } from "../survey.ts";
 import { type Check, hasFailed, stepOf } from "./checks.ts";
 import { type Copy, compareCopies, gatherApex, gatherSignal, recordsIn } from "./copies.ts";
 import { checkPresentDs, checkRequest } from "./keys.ts";
