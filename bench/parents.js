@@ -7,6 +7,7 @@ import { cpus, tmpdir } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs, promisify } from "node:util";
+import { knotBasics, rootHints, unboundBasics } from "../test/support/lab/texts.js";
 import { CLIENT_CORE, enterNamespace, ServerProcess } from "./process.js";
 import { manyZones, NAMESERVERS, saveZone, saveZones } from "./workloads.js";
 
@@ -70,13 +71,7 @@ const startPeer = (name, command) =>
 
 async function startKnot(name, address, origin, lines) {
   const home = dirname(save(`${name}/zone`, `${SOA}\n${lines.join("\n")}\n`));
-  const config = `server:
-  listen: ${address}@53
-  rundir: ${home}
-  udp-workers: 1
-  tcp-workers: 1
-database:
-  storage: ${home}
+  const config = `${knotBasics({ address, port: 53 }, home, "warning")}
 policy:
   - id: registry
     single-type-signing: on
@@ -111,17 +106,9 @@ function startParent(ds) {
 }
 
 async function startUnbound(anchor) {
-  const config = `server:
-  interface: ${UNBOUND}
+  const config = `${unboundBasics({ address: UNBOUND, port: 53 }, directory)}
   outgoing-interface: ${UNBOUND}
-  directory: "${directory}"
-  username: ""
-  chroot: ""
-  pidfile: ""
-  use-syslog: no
-  do-ip6: no
-  do-not-query-localhost: no
-  root-hints: ${save("root.hints", `. 3600 NS ns.root.\nns.root. 3600 A ${ROOT}\n`)}
+  root-hints: ${save("root.hints", rootHints(ROOT))}
   trust-anchor: "${anchor}"
 `;
   const server = startPeer("unbound", ["unbound", "-d", "-c", save("unbound.conf", config)]);

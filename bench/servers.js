@@ -1,6 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
+import { knotBasics } from "../test/support/lab/texts.js";
 import { NAMESERVERS } from "./workloads.js";
 
 export const ADDRESS = "127.0.0.1";
@@ -45,17 +46,7 @@ const knotc = (directory, ...args) => execFileSync("knotc", ["-s", join(director
 const knot = {
   signs: true,
   prepare: ({ directory, port, origins }) => {
-    const config = `server:
-  listen: ${ADDRESS}@${port}
-  rundir: ${directory}
-  udp-workers: 1
-  tcp-workers: 1
-  background-workers: 1
-log:
-  - target: stderr
-    any: warning
-database:
-  storage: ${directory}
+    const config = `${knotBasics({ address: ADDRESS, port }, directory, "warning")}
   kasp-db-max-size: 4G
   timer-db-max-size: 1G
 policy:

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { dig, lookup } from "../support/dig.js";
-import { randomPort } from "../support/signalbox.js";
+import { unboundBasics } from "../support/lab/texts.js";
+import { freshPort } from "../support/signalbox.js";
 import { daemon, eventually, save, scratch } from "../support/tools.js";
 
 async function started(command, args, port, origin, ...options) {
@@ -13,7 +14,7 @@ async function started(command, args, port, origin, ...options) {
 
 /** BIND serving signed zone text as it is. */
 export function startBind(origin, text) {
-  const port = randomPort();
+  const port = freshPort();
   const directory = scratch({ zone: text });
   save(
     join(directory, "named.conf"),
@@ -31,17 +32,10 @@ zone "${origin}" { type primary; file "zone"; check-names ignore; check-integrit
 
 /** Unbound that trusts the key of `origin`, and sends everything to `server`. */
 export async function startValidator(server, origin) {
-  const port = randomPort();
+  const port = freshPort();
   const keys = await lookup(server, origin, "DNSKEY");
   const stub = (name) => `stub-zone:\n  name: "${name}"\n  stub-addr: ${server.address}@${server.port}\n`;
-  const config = `server:
-  interface: 127.0.0.1@${port}
-  username: ""
-  chroot: ""
-  pidfile: ""
-  use-syslog: no
-  do-ip6: no
-  do-not-query-localhost: no
+  const config = `${unboundBasics({ address: "127.0.0.1", port }, scratch())}
   outgoing-interface: 127.0.0.1
   trust-anchor-signaling: no
   local-zone: "test." nodefault

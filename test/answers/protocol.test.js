@@ -4,7 +4,7 @@ import { beforeAll, describe, expect, it } from "vitest";
 import { decodeMessage } from "../../src/wire/message.ts";
 import { frame, query, tcpClient, udpClient } from "../support/client.js";
 import { axfr, dig, lookup } from "../support/dig.js";
-import { FAST_POLICY, randomPort, Signalbox, zoneText } from "../support/signalbox.js";
+import { FAST_POLICY, freshPort, Signalbox, zoneText } from "../support/signalbox.js";
 import { describeLab, describeWith, eventually, output } from "../support/tools.js";
 
 const repeat = (count, line) => Array.from({ length: count }, (_, index) => line(index)).join("\n");
@@ -44,7 +44,7 @@ describeWith("dig")("answers", () => {
     let server;
     let v6;
     beforeAll(async () => {
-      const port = randomPort();
+      const port = freshPort();
       const listen = [`127.0.0.1:${port}`, `[::1]:${port}`];
       const config = { listen, udp, workers: 2, identity: "node-7", policies: { default: FAST_POLICY } };
       server = await Signalbox.start({ config, zones });
@@ -251,7 +251,7 @@ describeWith("dig")("answers", () => {
 
 describeLab("ip")("a wildcard address", () => {
   it.each(["batched", "portable"])("answers from the address that was asked, on the %s path", async (udp) => {
-    const port = randomPort();
+    const port = freshPort();
     // The portable path knows only the addresses that an interface has.
     const address = udp === "batched" ? "127.70.0.1" : "127.70.0.2";
     if (udp === "portable") await output("ip", ["address", "add", `${address}/32`, "dev", "lo"]);

@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { GUARDED_ROUTES, OPEN_ROUTES } from "../../src/plugins/api/routes.ts";
 import { settings } from "../../src/plugins/api/settings.ts";
-import { randomPort, Signalbox, zoneText } from "../support/signalbox.js";
+import { freshPort, Signalbox, zoneText } from "../support/signalbox.js";
 import { save } from "../support/tools.js";
 import { Api, OPENAPI, TOKEN, withApi } from "./support.js";
 
@@ -105,7 +105,7 @@ describe("who may use the API", () => {
       { token: TOKEN, listen: api.settings.listen },
       /cannot listen on 127.0.0.1:\d+ \(API\): another program uses that port/,
     ],
-    [{ "token-file": "absent", listen: `127.0.0.1:${randomPort()}` }, /cannot read the API's token from .*absent/],
+    [{ "token-file": "absent", listen: `127.0.0.1:${freshPort()}` }, /cannot read the API's token from .*absent/],
   ])("a server that cannot offer the API says why and stops (%#)", async (settings, message) => {
     const { code, stdout, stderr } = await new Signalbox({ config: { api: settings } }).cli("serve");
     expect(code).not.toBe(0);

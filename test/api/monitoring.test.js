@@ -4,14 +4,14 @@ import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { udpClient } from "../support/client.js";
 import { dig } from "../support/dig.js";
-import { randomPort, zoneText } from "../support/signalbox.js";
+import { freshPort, zoneText } from "../support/signalbox.js";
 import { describeWith, eventually, output, ROOT, scratch } from "../support/tools.js";
 import { TOKEN, withApi } from "./support.js";
 
 const EXAMPLE = join(ROOT, "examples/monitoring");
 
 describeWith("dig", "promtool")("an operator watches the server with Prometheus", () => {
-  const secondary = `127.0.0.1:${randomPort()}`;
+  const secondary = `127.0.0.1:${freshPort()}`;
   const { api, server } = withApi({
     config: {
       transfer: { notify: [secondary], allow: ["127.0.0.1"] },

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { expect } from "vitest";
 import { parse } from "yaml";
 import { z } from "zod";
-import { FAST_POLICY, randomPort, Signalbox } from "../support/signalbox.js";
+import { FAST_POLICY, freshPort, Signalbox } from "../support/signalbox.js";
 import { ROOT } from "../support/tools.js";
 
 export const TOKEN = "a-token-for-tests-only";
@@ -41,7 +41,7 @@ function expectDescribed(method, path, { status, headers, body }) {
 
 /** A client that holds every reply against docs/openapi.yaml. A header that is given as null is left out. */
 export class Api {
-  port = randomPort();
+  port = freshPort();
   url = `http://127.0.0.1:${this.port}/`;
   settings = { listen: `127.0.0.1:${this.port}`, token: TOKEN };
 

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { expect, test } from "vitest";
 import { decodeMessage } from "../../src/wire/message.ts";
 import { decodeSoa } from "../../src/wire/soa.ts";
-import { randomPort, Signalbox, zoneText } from "../support/signalbox.js";
+import { freshPort, Signalbox, zoneText } from "../support/signalbox.js";
 import { defer, describeLab, eventually } from "../support/tools.js";
 
 describeLab()("a secondary that knows us by the address we listen on", () => {
@@ -19,7 +19,7 @@ describeLab()("a secondary that knows us by the address we listen on", () => {
     defer(() => secondary.close());
     await once(secondary.bind(0, "127.72.0.2"), "listening");
     const notify = [{ address: `127.72.0.2:${secondary.address().port}`, watch: false }];
-    const config = { listen: [`${own}:${randomPort()}`], transfer: { allow: ["127.72.0.2"], notify } };
+    const config = { listen: [`${own}:${freshPort()}`], transfer: { allow: ["127.72.0.2"], notify } };
     const server = await Signalbox.start({ config, zones: { "a.example": zoneText() } });
     await eventually(() => expect(sources).toEqual(["127.0.0.1", own]));
     server.writeZone("a.example", zoneText("www A 192.0.2.1"));

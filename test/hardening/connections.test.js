@@ -2,16 +2,16 @@ import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { frame, query, tcpClient } from "../support/client.js";
 import { dig } from "../support/dig.js";
-import { knotBasics } from "../support/peers/configs.js";
+import { knotBasics } from "../support/lab/texts.js";
 import { newCertificate } from "../support/peers/index.js";
-import { randomPort, Signalbox, zoneText } from "../support/signalbox.js";
+import { freshPort, Signalbox, zoneText } from "../support/signalbox.js";
 import { daemon, describeLab, describeWith, eventually, save, scratch } from "../support/tools.js";
 import { ask, descriptorsOf, memoryOf, transfer } from "./support.js";
 
 const TEXT = `"${"x".repeat(250)}" `.repeat(200);
 
 describeWith("openssl")("a client that holds a connection", () => {
-  const secure = { address: "127.0.0.1", port: randomPort() };
+  const secure = { address: "127.0.0.1", port: freshPort() };
   let server;
 
   beforeAll(async () => {
@@ -68,7 +68,7 @@ describeWith("dig", "knotd")("cookies", () => {
   test("are accepted by Knot and from Knot when the secret is shared", async () => {
     const [secret, client] = ["e5e973e5a6b2a43f48e7dc849e37bfcf", "2464c4abcf10c957"];
     const server = await Signalbox.start({ config: { "cookie-secret": secret }, zones: { "a.example": zoneText() } });
-    const knot = { address: "127.0.0.1", port: randomPort() };
+    const knot = { address: "127.0.0.1", port: freshPort() };
     const directory = scratch({ "a.example.zone": zoneText() });
     save(
       join(directory, "knot.conf"),

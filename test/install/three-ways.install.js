@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { delv, keyOf, serve } from "../product/support.js";
 import { serialOf } from "../support/dig.js";
-import { randomPort, zoneText } from "../support/signalbox.js";
+import { freshPort, zoneText } from "../support/signalbox.js";
 import { describeWith, output, ROOT, save, scratch } from "../support/tools.js";
 import { env, freshClone, sh } from "./support.js";
 
@@ -14,12 +14,12 @@ const ZONE = zoneText("$GENERATE 1-5000 host$ A 192.0.2.1\nns1 A 192.0.2.53", { 
 async function expectToServe(command, environment = env) {
   const cwd = scratch();
   const options = { cwd, env: environment };
-  const [target, dohPort] = [{ address: "127.0.0.1", port: randomPort() }, randomPort()];
+  const [target, dohPort] = [{ address: "127.0.0.1", port: freshPort() }, freshPort()];
   const cli = (...args) => output(command, args, options);
   await cli("init", "lab.example", "ns1.lab.example", "--listen", `127.0.0.1:${target.port}`);
   cpSync(join(ROOT, "examples/plugins/address-names/plugin.mjs"), join(cwd, "plugin.mjs"));
   save(join(cwd, "zones/lab.example.zone"), ZONE);
-  const [apiPort, token] = [randomPort(), "0123456789abcdef"];
+  const [apiPort, token] = [freshPort(), "0123456789abcdef"];
   const more = `udp: batched
 plugins: [./plugin.mjs]
 address-names: { domain: ip.lab.example, otherwise: 192.0.2.1 }
@@ -85,7 +85,7 @@ describeWith(
 
     const types = `--types node --typeRoots ${ROOT}/node_modules/@types --skipLibCheck`;
     await sh(`${ROOT}/node_modules/.bin/tsc --strict --module nodenext --target es2023 ${types} main.ts`, project);
-    expect(await sh(`node main.js 127.0.0.1:${randomPort()}`, project)).toBe('[7,"files"]\n');
+    expect(await sh(`node main.js 127.0.0.1:${freshPort()}`, project)).toBe('[7,"files"]\n');
   });
 
   test("a git URL is built on the way", async () => {

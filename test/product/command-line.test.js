@@ -16,7 +16,7 @@ import { EXAMPLES } from "../../src/cli/examples.ts";
 import { createProgram } from "../../src/cli/program.ts";
 import { stateDirectoryOf } from "../../src/server/config/document.ts";
 import { dig, lookup } from "../support/dig.js";
-import { CLI, randomPort, Signalbox, signalbox, zoneText } from "../support/signalbox.js";
+import { CLI, freshPort, Signalbox, signalbox, zoneText } from "../support/signalbox.js";
 import { defer, describeLab, describeWith, eventually, output, run, save, scratch } from "../support/tools.js";
 import { delv, serve } from "./support.js";
 
@@ -29,7 +29,7 @@ describeWith(
   "named-checkzone",
 )("a new user, in an empty directory", () => {
   const cwd = scratch();
-  const target = { address: "127.0.0.1", port: randomPort() };
+  const target = { address: "127.0.0.1", port: freshPort() };
   const cli = (...args) => signalbox(args, { cwd });
   const configFile = join(cwd, "signalbox.yaml");
   let steps;
@@ -127,7 +127,7 @@ describe.concurrent("a mistake gets one line", () => {
   });
 
   test("a port that is taken for UDP only", async ({ expect }) => {
-    const port = randomPort();
+    const port = freshPort();
     const socket = createSocket("udp4");
     defer(() => socket.close());
     await once(socket.bind(port, "127.0.0.1"), "listening");

@@ -6,7 +6,7 @@ import { decodeMessage } from "../../src/wire/message.ts";
 import { query, tcpClient } from "../support/client.js";
 import { dig } from "../support/dig.js";
 import { newCertificate, newKey, signedWith } from "../support/peers/index.js";
-import { randomPort, Signalbox, zoneText } from "../support/signalbox.js";
+import { freshPort, Signalbox, zoneText } from "../support/signalbox.js";
 import { defer, describeWith, eventually, output, run } from "../support/tools.js";
 
 const zones = { "shop.example": zoneText('www A 192.0.2.80\na\\.b TXT "dotted"') };
@@ -17,7 +17,7 @@ describeWith(
   "kdig",
   "openssl",
 )("encrypted transports", () => {
-  const [tlsPort, dohPort] = [randomPort(), randomPort()];
+  const [tlsPort, dohPort] = [freshPort(), freshPort()];
   const configFor = ({ ca, key }) => ({
     tls: { listen: `127.0.0.1:${tlsPort}`, certificate: ca, key },
     doh: { listen: `127.0.0.1:${dohPort}`, certificate: ca, key },
@@ -114,7 +114,7 @@ describeWith(
   });
 
   test("the catalog is no more public over HTTPS, whatever key a query is signed with", async () => {
-    const port = randomPort();
+    const port = freshPort();
     const key = newKey("fleet");
     const transfer = { allow: [key.name], catalog: "catalog.invalid" };
     const doh = { ...configFor(certificate).doh, listen: `127.0.0.1:${port}` };
@@ -127,7 +127,7 @@ describeWith(
   });
 
   test("with no certificate it speaks HTTP, for a proxy in front", async () => {
-    const port = randomPort();
+    const port = freshPort();
     await Signalbox.start({ zones, config: { doh: { listen: `127.0.0.1:${port}` } } });
     const response = await fetch(
       `http://127.0.0.1:${port}/dns-query?dns=${Buffer.from(query("www.shop.example", "A")).toString("base64url")}`,

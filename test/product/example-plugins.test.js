@@ -5,7 +5,8 @@ import { parse } from "yaml";
 import { callServer } from "../../src/server/control.ts";
 import { dig, digAll, lookup, serialOf } from "../support/dig.js";
 import { untilStep } from "../support/lab/status.js";
-import { randomPort, Signalbox, zoneText } from "../support/signalbox.js";
+import { unboundBasics } from "../support/lab/texts.js";
+import { freshPort, Signalbox, zoneText } from "../support/signalbox.js";
 import { daemon, describeWith, eventually, output, ROOT, scratch } from "../support/tools.js";
 import { delv, keyOf } from "./support.js";
 
@@ -79,16 +80,9 @@ describeWith(
 
 /** An Unbound that makes what it can of cached denials (RFC 8198), and so notices a chain that is not true. */
 async function validatorOf(server, zone) {
-  const port = randomPort();
+  const port = freshPort();
   const cwd = scratch({
-    "unbound.conf": `server:
-  interface: 127.0.0.1@${port}
-  directory: ""
-  username: ""
-  chroot: ""
-  pidfile: ""
-  use-syslog: no
-  do-not-query-localhost: no
+    "unbound.conf": `${unboundBasics({ address: "127.0.0.1", port }, scratch())}
   aggressive-nsec: yes
   use-caps-for-id: yes
   trust-anchor-signaling: no

@@ -6,7 +6,7 @@ import * as library from "../../dist/index.js";
 import { decodeMessage } from "../../src/wire/message.ts";
 import { query, udpClient } from "../support/client.js";
 import { dig, lookup } from "../support/dig.js";
-import { randomPort, zoneText } from "../support/signalbox.js";
+import { freshPort, zoneText } from "../support/signalbox.js";
 import { defer, describeWith, eventually, scratch } from "../support/tools.js";
 import { delv, keyOf } from "./support.js";
 
@@ -28,7 +28,7 @@ const inMemory = definePlugin({
 });
 
 describeWith("dig", "delv")("a server inside a program", () => {
-  const own = { address: "127.0.0.1", port: randomPort() };
+  const own = { address: "127.0.0.1", port: freshPort() };
   const config = { listen: `127.0.0.1:${own.port}`, workers: 1, "log-level": "error", address: "192.0.2.1" };
   let server;
   let key;
@@ -57,12 +57,12 @@ describeWith("dig", "delv")("a server inside a program", () => {
     ["2.4", dns2],
     ["3", dns2v3],
   ])("mounted in dns2 %s", (_, module) => {
-    const mounted = { address: "127.0.0.1", port: randomPort() };
+    const mounted = { address: "127.0.0.1", port: freshPort() };
     let url;
 
     beforeAll(async () => {
       const outer = module.createServer({ udp: true, tcp: true, doh: {}, handle: dns2Handler(server) });
-      const { doh } = await outer.listen({ udp: mounted, tcp: mounted, doh: { ...mounted, port: randomPort() } });
+      const { doh } = await outer.listen({ udp: mounted, tcp: mounted, doh: { ...mounted, port: freshPort() } });
       url = `http://127.0.0.1:${doh.port}/dns-query`;
       defer(() => void outer.close());
     });

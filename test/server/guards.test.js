@@ -14,7 +14,7 @@ import { AWKWARD, ORIGIN, QUESTIONS } from "../answers/awkward.js";
 import { frame, query, tcpClient } from "../support/client.js";
 import { dig } from "../support/dig.js";
 import { compile } from "../support/image.js";
-import { randomPort, Signalbox, zoneText } from "../support/signalbox.js";
+import { freshPort, Signalbox, zoneText } from "../support/signalbox.js";
 import { daemon, describeWith, eventually, save, scratch } from "../support/tools.js";
 
 const NOW = 1_800_000_000;
@@ -131,7 +131,7 @@ it("SipHash gives the reference implementation's vectors", () => {
 describeWith("dig", "named")("cookies", () => {
   it("are accepted by BIND and from BIND when the secret is shared", async () => {
     const server = await Signalbox.start({ config: { "cookie-secret": SECRET }, zones: { "a.example": zoneText() } });
-    const bind = { address: "127.0.0.1", port: randomPort() };
+    const bind = { address: "127.0.0.1", port: freshPort() };
     const directory = scratch({ zone: zoneText() });
     save(
       join(directory, "named.conf"),

@@ -1,4 +1,3 @@
-import { randomInt } from "node:crypto";
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { stringify } from "yaml";
@@ -9,8 +8,14 @@ export const CLI = join(ROOT, "dist/cli.js");
 /** Runs the built command line. */
 export const signalbox = (args, options) => run(process.execPath, [CLI, ...args], options);
 
-/** A port below the ephemeral range, drawn at random so that test files can run side by side. */
-export const randomPort = () => randomInt(10_000, 32_000);
+const PORTS_PER_WORKER = 2000;
+let portsTaken = 0;
+
+/** A port that nothing else has: each of vitest's workers counts through a block of its own, below the ephemeral range. */
+export function freshPort() {
+  if (portsTaken === PORTS_PER_WORKER) throw new Error("this test file has used up its ports");
+  return 10_000 + (Number(process.env.VITEST_POOL_ID ?? 1) - 1) * PORTS_PER_WORKER + portsTaken++;
+}
 
 /** Timers of seconds, and a CDS at once. */
 export const FAST_POLICY = {
@@ -32,7 +37,7 @@ export class Signalbox {
     this.directory = scratch({ "zones/.keep": "", ...files });
     this.configFile = this.path("signalbox.yaml");
     this.env = env;
-    this.listen = config.listen ?? [`127.0.0.1:${randomPort()}`];
+    this.listen = config.listen ?? [`127.0.0.1:${freshPort()}`];
     const [, address, port] = /^\[?(.*?)\]?:(\d+)$/.exec(this.listen[0]);
     this.address = address;
     this.port = Number(port);

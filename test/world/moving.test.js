@@ -3,7 +3,7 @@ import { key, listKeys, until, untilCds } from "../keys/support.js";
 import { lookup } from "../support/dig.js";
 import { describeWithLab, Lab, labZone, OPERATOR_NS } from "../support/lab/index.js";
 import { afterMoreLooks, eventsOf, stepOf } from "../support/lab/status.js";
-import { randomPort, Signalbox } from "../support/signalbox.js";
+import { freshPort, Signalbox } from "../support/signalbox.js";
 import {
   containing,
   SAFE,
@@ -26,7 +26,7 @@ const FOREIGN = `12345 13 2 ${"AB".repeat(32)}`;
 describeWithLab("named")("a domain that moves", { concurrent: true, timeout: 300_000 }, () => {
   let lab;
   let server;
-  const listen = `127.0.0.1:${randomPort()}`;
+  const listen = `127.0.0.1:${freshPort()}`;
   const api = async (zone, route, method = "GET") => {
     const reply = await fetch(`http://${listen}/v1/zones/${zone}/${route}`, {
       method,

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { digAll } from "../dig.js";
-import { knotBasics } from "../peers/configs.js";
 import { daemon, eventually, output, save, scratch } from "../tools.js";
+import { knotBasics } from "./texts.js";
 
 /**
  * Starts Knot on port 53 of `address`. Each of `zones` is `{ origin, text, signed, notify }` for a primary zone, or

@@ -1,26 +1,18 @@
 import { join } from "node:path";
 import { dig } from "../dig.js";
 import { daemon, eventually, save, scratch } from "../tools.js";
+import { rootHints, unboundBasics } from "./texts.js";
 
 /**
  * Starts a strict validating Unbound on port 53 of `address` that knows only the given root server and its DS. The options
  * named in `off` are switched off.
  */
 export async function startUnbound(address, rootAddress, rootDs, off = []) {
-  const directory = scratch({ "root.hints": `. 3600 NS ns.root.\nns.root. 3600 A ${rootAddress}\n` });
+  const directory = scratch({ "root.hints": rootHints(rootAddress) });
   const config = join(directory, "unbound.conf");
   save(
     config,
-    `server:
-  interface: ${address}
-  access-control: 127.0.0.0/8 allow
-  directory: "${directory}"
-  username: ""
-  chroot: ""
-  pidfile: ""
-  use-syslog: no
-  do-ip6: no
-  do-not-query-localhost: no
+    `${unboundBasics({ address, port: 53 }, directory)}
   root-hints: root.hints
   trust-anchor: ". DS ${rootDs}"
   trust-anchor-signaling: no

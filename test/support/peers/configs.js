@@ -1,3 +1,5 @@
+import { knotBasics } from "../lab/texts.js";
+
 /**
  * Configuration files for other vendors' servers. Each function takes `{ address, port, key, zones }` and, for a
  * secondary, `primary` and perhaps `catalog` or `tls`; for a primary, `notify`. Servers are `{ address, port }`.
@@ -5,21 +7,6 @@
  */
 
 const at = ({ address, port }) => `${address}@${port}`;
-
-/** What every Knot in the tests has: where it listens and keeps its files, few threads, and a log. */
-export function knotBasics(where, directory) {
-  return `server:
-  listen: ${at(where)}
-  rundir: ${directory}
-  udp-workers: 1
-  tcp-workers: 1
-  background-workers: 1
-log:
-  - target: stderr
-    any: info
-database:
-  storage: ${directory}`;
-}
 
 function knot({ key, zones, primary, notify, catalog, ...self }) {
   const role = primary ? "master: other" : `notify: other\n    zonefile-load: difference`;

@@ -3,7 +3,7 @@ import { statSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "vitest";
 import { axfr, dig, serialOf, verifyZone } from "../dig.js";
-import { randomPort } from "../signalbox.js";
+import { freshPort } from "../signalbox.js";
 import { daemon, defer, eventually, output, run, save, scratch } from "../tools.js";
 import { CONFIGS } from "./configs.js";
 
@@ -26,7 +26,7 @@ export const newKey = (name = "fleet", algorithm = "hmac-sha256") => ({
 export const signedWith = ({ name, algorithm, secret }) => ["-y", `${algorithm}:${name}:${secret}`];
 
 /** Somewhere for a server to listen, chosen before it starts so that others can be told of it. */
-export const place = (address = "127.0.0.1", port = randomPort()) => ({ address, port });
+export const place = (address = "127.0.0.1", port = freshPort()) => ({ address, port });
 export const endpoint = ({ address, port }) => `${address}:${port}`;
 
 /** Knot, NSD or BIND, running in a directory that holds its configuration. */
