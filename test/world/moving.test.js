@@ -64,7 +64,8 @@ describeWithLab("named")("a domain that moves", { concurrent: true, timeout: 300
     ["the parent's NS records", "parent.test", LONG, 2],
     ["the old provider's own NS records", "apex.test", 2, LONG],
   ])("in: no DS is offered until %s have left caches, and no lookup fails", async (_, origin, parentTtl, nsTtl) => {
-    await stage(origin, await startProvider(lab, origin, { nsTtl }), parentTtl);
+    const provider = await startProvider(lab, origin, { nsTtl });
+    await stage(origin, provider, parentTtl);
     const watched = watchResolvers(lab, origin);
     await expectNoOffer(origin);
     expect(await eventsOf(server, origin, "ds-wanted")).toEqual([]);
@@ -74,6 +75,10 @@ describeWithLab("named")("a domain that moves", { concurrent: true, timeout: 300
       text: containing("NS records to leave caches"),
       next: expect.any(Number),
     });
+    await untilLate(server, origin, "move", { data: { phase: "ns-wait" }, remedy: containing("Keep the old servers") });
+    await untilLate(server, origin, "move", undefined);
+    expect(seconds() - moved).toBeGreaterThan(parentTtl + nsTtl);
+    await provider.stop();
     await untilValidated(lab, `www.${origin}`);
     const [{ time }] = await eventsOf(server, origin, "ds-wanted");
     expect(time - moved).toBeGreaterThan(parentTtl + nsTtl);
@@ -161,6 +166,7 @@ describeWithLab("named")("a domain that moves", { concurrent: true, timeout: 300
       text: containing(provider.address),
       remedy: containing("remove the DS"),
     });
+    await until(async () => expect(await eventsOf(server, origin, "not-secure")).toMatchObject([{ level: "warn" }]));
     await until(async () => expect((await lab.resolve(`www.${origin}`, "A")).rcode).toBe("SERVFAIL"));
     expect((await server.status(origin)).state).toBe("signed");
     expect(await eventsOf(server, origin, "secure")).toEqual([]);

@@ -1,3 +1,4 @@
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { dnskeyTags, key, listKeys, signerTags, until, untilCds } from "../keys/support.js";
@@ -109,16 +110,61 @@ describeWithLab("named", "keymgr", "dnssec-dsfromkey")("two signers", { concurre
 
   test("where the old signer will not help, it moves by way of no DS, and no lookup fails", async () => {
     const origin = "alone.test";
-    const { watched, phase } = await stageSecure(origin, "Knot");
+    const { old, watched, phase } = await stageSecure(origin, "Knot");
     await phase("publish-key", "blocked");
     await lab.setDs(origin, []);
     await phase("ds-wait", "waiting");
-    await phase("change-ns", "waiting");
+    await phase("change-ns", "blocked");
     await lab.delegate(origin, OPERATOR_NS, PARENT_NS_TTL);
+    await phase("ns-wait", "waiting");
+    await untilLate(server, origin, "move", undefined);
+    await old.stop();
     await untilLate(server, origin, "secure", { state: "done" });
     await untilValidated(lab, `www.${origin}`);
     await watched();
     expect(await dnskeyTags(server, origin)).toHaveLength(1);
+  });
+
+  test("a domain that brings its keys is not done until the old servers can go, and no lookup fails", async () => {
+    const origin = "keyed.test";
+    const old = await SIGNERS.BIND(lab, origin);
+    await lab.delegate(origin, [old.host], PARENT_NS_TTL);
+    await lab.setDs(origin, old.ds, DS_TTL);
+    await untilValidated(lab, `www.${origin}`);
+    const watched = watchResolvers(lab, origin);
+    const files = readdirSync(old.directory).flatMap((name) =>
+      name.endsWith(".key") ? join(old.directory, name) : [],
+    );
+    const keyWith = (flags) => files.find((file) => readFileSync(file, "utf8").includes(`DNSKEY ${flags} `));
+    await setPolicy(server, origin, SAFE);
+    await key(server, "import", origin, keyWith(257));
+    server.writeZone(origin, labZone());
+    await untilLate(server, origin, "secure", { state: "blocked", remedy: containing("--role zsk") });
+
+    await key(server, "import", origin, keyWith(256));
+    await untilLate(server, origin, "secure", { state: "done" });
+    await untilLate(server, origin, "move", { state: "blocked", text: containing("signed with our keys") });
+    await lab.delegate(origin, OPERATOR_NS, PARENT_NS_TTL);
+    await untilLate(server, origin, "move", { data: { phase: "ns-wait" } });
+    await untilLate(server, origin, "move", undefined);
+    await old.stop();
+    await untilValidated(lab, `www.${origin}`);
+    await watched();
+  });
+
+  test("nameservers that are changed out of turn are asked to be put back, and no DS is offered", async () => {
+    const origin = "hurried.test";
+    const old = await SIGNERS.Knot(lab, origin);
+    await lab.delegate(origin, [old.host], PARENT_NS_TTL);
+    await lab.setDs(origin, old.ds, DS_TTL);
+    await setPolicy(server, origin, SAFE);
+    server.writeZone(origin, labZone());
+    await untilLate(server, origin, "move", { data: { phase: "publish-key" } });
+    await lab.delegate(origin, OPERATOR_NS, PARENT_NS_TTL);
+    await untilLate(server, origin, "move", { state: "blocked", remedy: containing("Put the old nameservers back") });
+    expect(JSON.stringify(await server.status(origin))).not.toContain(" IN DS ");
+    await lab.delegate(origin, [old.host], PARENT_NS_TTL);
+    await untilLate(server, origin, "move", { data: { phase: "publish-key" } });
   });
 
   test("that share a zone, with DNSKEY RRsets that differ, get the parent notified, and the DS of both is wanted", async () => {

@@ -76,7 +76,7 @@ describeWithLab()("what an earlier release stored while it watched parents", { t
     for (const origin of SECURE) expect((await server.status(origin)).state).toBe("secure");
 
     await untilLate(server, "removed.test", "ds-paused", { data: { cause: "removed" } });
-    await untilLate(server, "staged.test", "move", { state: "waiting" });
+    await untilLate(server, "staged.test", "move", { state: "blocked" });
     await until(async () => expect(await lookup(server, "staged.test", "CDS")).toEqual([]));
     await lab.enterDs("rolling.test", server);
     await until(async () => expect(await eventsOf(server, "rolling.test", "rollover-finished")).toHaveLength(1));

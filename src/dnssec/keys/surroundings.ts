@@ -38,7 +38,11 @@ export interface DelegationView {
   readonly isHere: boolean;
   /** The servers whose answers cannot be mixed with ours: unsigned, or signed with no exchange of keys. */
   readonly strangers: readonly string[];
-  /** The copies of other signers that can. */
+  /** Another operator's servers that have our keys, if the parent names only those. */
+  readonly holders?: readonly string[];
+  /** A named server has our KSK, and signs with a key that we lack. */
+  readonly lacksZsk?: boolean;
+  /** The copies of other signers whose answers can be mixed with ours. */
   readonly partners: readonly SignedCopy[];
   /** Another signer with whom the zone is secure. It has no keys unless the resolver authenticates the DS. */
   readonly incumbent?: SignedCopy & { readonly ttl: number };

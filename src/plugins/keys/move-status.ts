@@ -1,3 +1,4 @@
+import { isLingering } from "../../dnssec/keys/audience.ts";
 import { isOver } from "../../dnssec/keys/moment.ts";
 import { foreignDs } from "../../dnssec/keys/request.ts";
 import { hasOurs, isCurrent, isZsk, type Predecessor } from "../../dnssec/keys/ring.ts";
@@ -11,8 +12,9 @@ import { cacheWait, dsDetails, type Keyed, type Line, strangersOf } from "./situ
 
 const NOT_YET = "Do not change the nameservers yet.";
 const CHANGE_NS = "Set our nameservers at the registrar, and keep the old servers running.";
+const KEEP = "Keep the old servers running until this step is gone.";
 
-type Phase = "publish-key" | "key-wait" | "add-ds" | "ds-wait" | "remove-ds" | "change-ns" | "ns-wait";
+type Phase = "publish-key" | "key-wait" | "add-ds" | "ds-wait" | "remove-ds" | "change-ns" | "ns-wait" | "too-early";
 
 export function moveStep(situation: Keyed): Step | undefined {
   const { ring } = situation.keys;
@@ -26,15 +28,28 @@ export function moveStep(situation: Keyed): Step | undefined {
 function plainMove(situation: Keyed): [Phase, Line] | undefined {
   const { delegation, parent, keys } = situation;
   const strangers = strangersOf(situation);
-  if (!delegation || strangers.length === 0) return undefined;
+  if (!delegation) return undefined;
+  if (delegation.holders) {
+    const text = `the zone is delegated to ${delegation.holders.join(", ")}, where it is signed with our keys`;
+    const remedy = `${CHANGE_NS} If the domain is leaving instead, serve it here until its old NS records have left caches.`;
+    return ["change-ns", { state: "blocked", text, remedy }];
+  }
+  if (strangers.length === 0) return lingering(situation);
   const text = `resolvers are sent to ${strangers.join(", ")}, where our key is missing`;
   // The `secure` and `ds-mismatch` steps say what is wrong with a DS that is there.
   if (parent?.onAny.length && !delegation.isHere) return undefined;
-  if (!delegation.isHere) return ["change-ns", { state: "waiting", text, remedy: CHANGE_NS }];
+  if (!delegation.isHere) return ["change-ns", { state: "blocked", text, remedy: CHANGE_NS }];
   const remedy = keys.shared
     ? "Each signer must publish the other's DNSKEY, and the zone file must have the other's CDS or CDNSKEY."
     : "Take those servers out of the NS records, at the registrar and in the zone file, or have them transfer the zone from here.";
-  return ["change-ns", { state: "waiting", text, remedy }];
+  return ["change-ns", { state: "blocked", text, remedy }];
+}
+
+/** A resolver that still has the old NS records fails if their servers are gone, whether or not the zone is signed. */
+function lingering({ policy, delegation, keys: { ring, now } }: Keyed): [Phase, Line] | undefined {
+  if (delegation?.departure?.of === "presumed" || !isLingering({ ring, policy, now })) return undefined;
+  const next = (ring.departure?.clear ?? now) + policy.propagationDelay;
+  return ["ns-wait", { state: "waiting", text: "waiting for the old NS records to leave caches", next, remedy: KEEP }];
 }
 
 function secureMove(situation: Keyed, predecessor: Predecessor): [Phase, Line] {
@@ -47,11 +62,14 @@ function secureMove(situation: Keyed, predecessor: Predecessor): [Phase, Line] {
     remedy: NOT_YET,
   });
   if (predecessor.answers.state !== "omnipresent") {
+    if (!predecessor.parent) {
+      const text = "the nameservers were changed before the parent had our DS, so validators reject our answers";
+      const remedy = "Put the old nameservers back at the registrar, and go on from here. Or import the old keys.";
+      return ["too-early", { state: "blocked", text, remedy }];
+    }
     const line = cacheWait(situation, [predecessor.answers], "the previous signer's answers to leave caches");
-    return [
-      "ns-wait",
-      { ...line, remedy: "Keep the old servers running, and both DS records, until this step is gone." },
-    ];
+    const both = predecessor.parent.has === "both" ? " The parent must keep both DS records as long." : "";
+    return ["ns-wait", { ...line, remedy: KEEP + both }];
   }
   if (predecessor.parent?.has === "none") {
     return ["ds-wait", wait("the DS has been removed; waiting for it to leave caches", predecessor.parent.clear)];
@@ -122,7 +140,8 @@ export function pauseStep({ origin, policy, parent, delegation, keys: { ring, no
   if (!isOver(pause.clear, { policy, now })) {
     const text = "our DS has been removed at the parent; waiting for it to leave caches";
     const next = (pause.clear ?? now) + policy.propagationDelay;
-    return { ...common, state: "waiting", text, next, remedy: `${NOT_YET} ${again}` };
+    const remedy = delegation?.isHere === false ? again : `${NOT_YET} ${again}`;
+    return { ...common, state: "waiting", text, next, remedy };
   }
   const remedy =
     delegation?.isHere === false

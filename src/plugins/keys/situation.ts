@@ -73,6 +73,7 @@ export function cacheWait(situation: Keyed, waits: readonly Tracked[], what: str
     const until = (ring.departure?.clear ?? now) + policy.propagationDelay;
     return waiting(`any earlier NS records to leave caches, and then for ${what}`, until);
   }
-  const servers = keys.lagging.length > 0 ? keys.lagging.join(", ") : "all our servers";
-  return waiting(`the change to reach ${servers}, and then for ${what}`);
+  if (keys.lagging.length === 0) return waiting(`the change to reach all our servers, and then for ${what}`);
+  const remedy = "If a server stays behind, see that it is in `transfer.notify` and can transfer the zone.";
+  return { ...waiting(`the change to reach ${keys.lagging.join(", ")}, and then for ${what}`), remedy };
 }

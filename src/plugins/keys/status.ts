@@ -198,12 +198,13 @@ function mismatchStep({ origin, parent, delegation, keys }: Situation, signers: 
   const join = parent.onAny.some(isTheirs)
     ? " If the other signer stays, have the parent add our DS beside its own."
     : "";
+  const order = delegation?.isHere ? "" : " before the zone is delegated here";
   return {
     name: "ds-mismatch",
     state: "blocked",
     text: `the parent has a DS (key ${tags}) that matches none of our keys: validating resolvers will reject our answers`,
     since: parent.since,
-    remedy: `Import the previous signer's keys with \`signalbox key import ${name} FILE...\`, or remove that DS at the registrar and let its TTL pass before the zone is delegated here.${join}`,
+    remedy: `Import the previous signer's keys with \`signalbox key import ${name} FILE...\`, or remove that DS at the registrar and let its TTL pass${order}.${join}`,
     data: dsDetails(origin, parent.onAny).data,
   };
 }

@@ -29,7 +29,7 @@ export function stateEvents(before: ZoneState, after: ZoneState, security: Secur
   if (after.secure && !before.secure) {
     events.push({ type: "secure", level: "info", message: "the parent's DS points to a key of the zone" });
   }
-  if (before.secure && !after.secure) {
+  if ((before.secure && !after.secure) || (after.failing && !before.failing)) {
     const fault = security.isAnchored ? security.faults[0] : undefined;
     const message = fault
       ? `validators may reject the zone: ${fault}`

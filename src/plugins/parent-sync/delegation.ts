@@ -5,7 +5,16 @@ import type { Server } from "../../lookout/survey/index.ts";
 import type { Rdatas } from "../../lookout/survey/records.ts";
 import { displayName, type Name } from "../../wire/name.ts";
 import { sameRecords } from "../../wire/record.ts";
-import { describe, isHere, kindOf, type Nameserver, type Ours, type Sighting, strangersAmong } from "./nameservers.ts";
+import {
+  describe,
+  holdersAmong,
+  isHere,
+  kindOf,
+  type Nameserver,
+  type Ours,
+  type Sighting,
+  strangersAmong,
+} from "./nameservers.ts";
 import { leadsTo } from "./wishes.ts";
 
 /** What one look at the nameservers amounts to. All pure. */
@@ -53,10 +62,14 @@ export function judge(findings: Findings): { view: DelegationView; incumbent: Ap
   const rivals = valid.filter((each) => isBeside && each.kind === "stranger" && (!isOursValid || isOfOurLine(each)));
   const incumbent = valid.find((each) => !isOfOurLine(each));
   const strangers = strangersAmong(servers, ours).map(describe);
+  const holders = holdersAmong(servers, ours).map(describe);
+  const lacksZsk = valid.some((each) => isOfOurLine(each) && !overlap(each.copy.zoneSigners, ours.keys.dnskey));
   const view = {
     hosts: [...new Set(servers.flatMap(({ host, isNamed }) => (isNamed ? host : [])))],
     isHere: isHere(servers, ours),
     strangers: strangers.slice(0, MAX_LINES),
+    ...(holders.length > 0 && { holders: holders.slice(0, MAX_LINES) }),
+    ...(lacksZsk && { lacksZsk }),
     partners: seen.filter(({ kind }) => kind === "partner").map(({ copy }) => copy),
     ...(incumbent && { incumbent: { ...incumbent.copy, ttl: incumbent.sighting.ttl ?? 0 } }),
     rivals: rivals.map(({ copy }) => copy),

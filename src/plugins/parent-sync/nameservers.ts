@@ -123,6 +123,14 @@ export function isHere(servers: readonly Nameserver[], ours: Pick<Ours, "operate
   );
 }
 
+/** The named servers, if they have our keys and none is ours by name or address: the zone moves with its keys. */
+export function holdersAmong(servers: readonly Nameserver[], ours: Pick<Ours, "hosts">): Nameserver[] {
+  const named = servers.filter(({ isNamed }) => isNamed);
+  const own = servers.filter(({ host }) => ours.hosts.includes(host));
+  const isAnyOwn = named.some(({ address }) => own.some((server) => server.address === address));
+  return isAnyOwn ? [] : named.filter(({ kind }) => kind === "own");
+}
+
 /** Whether the zone is delegated, and only to servers that are not known to serve it with our key. */
 export function isUnserved(servers: readonly Nameserver[]): boolean {
   const named = servers.filter(({ isNamed }) => isNamed);

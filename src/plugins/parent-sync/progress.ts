@@ -43,6 +43,8 @@ export interface ZoneState extends Watch {
   readonly csync?: Progress;
   /** Whether the zone was secure at the last look, so that each change is announced once. */
   readonly secure?: boolean;
+  /** Whether the parent had our DS then, and validators could reject the zone. */
+  readonly failing?: boolean;
   /** Why the last look at the parent came to nothing. */
   readonly trouble?: { readonly since: number; readonly lines: readonly string[] };
   /** The parent's NS or glue differ from `delegation` (a fingerprint), which the zone has had since `serial`. */

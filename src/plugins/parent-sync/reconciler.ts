@@ -116,7 +116,11 @@ export class Reconciler {
     const security = this.security(origin);
     if (!security) return undefined;
     if (!seen) return host.now();
-    const state = { ...seen, secure: security.isSecure };
+    const state = {
+      ...seen,
+      secure: security.isSecure,
+      failing: (security.isAnchored && !security.isSecure) || undefined,
+    };
     await this.#save(origin, stored, state, security);
     if (!this.hasResolver) return undefined;
     return nextLook(state, this.#unsettledSince(wishes), this.#interval(origin), host.now(), Math.random());

@@ -133,6 +133,9 @@ function secureLine(standing: Standing): Line {
     // The zone is down already, so our DS need not wait for caches. It is no use where other servers lack our key.
     if (delegation?.strangers.length)
       return { ...line, remedy: "import that key, or have the registrar remove the DS" };
+    // Resolvers that still ask the old servers depend on the DS that is there.
+    if (delegation?.departure?.of === "strangers")
+      return { ...line, remedy: "put the old nameservers back, import that key, or have the registrar remove the DS" };
     const ours = wanted ?? entryPointDs(wishes.origin, standing.keys.keySigners);
     return {
       ...line,
@@ -148,13 +151,19 @@ function secureLine(standing: Standing): Line {
       text: standing.publishesCds ? "follows the CDS" : "the DS is not safe to enter yet",
       next,
     };
-  const text = hasResolver ? "the parent has no DS yet" : "the parent's DS is not known";
+  if (hasResolver && !fact && !standing.state.trouble) return { state: "waiting", text: "not checked yet", next };
+  const text = fact && hasResolver ? "the parent has no DS yet" : "the parent's DS is not known";
   return { ...awaited(standing, text, "hand this DS to the registrar"), ...handOver(wishes, wanted) };
 }
 
 /** The parent has our DS, and that is not enough. */
 function faultLine({ security, delegation, nextLook: next }: Standing, present: Rdatas): Line {
   const [first, ...lines] = security.faults;
+  if (delegation?.lacksZsk && delegation.faults.includes(first)) {
+    const text = `the parent has ${describeDs(present)}, but the zone is signed elsewhere with a ZSK that we lack`;
+    const remedy = "import that key too, with `signalbox key import --role zsk`, before our servers are named";
+    return { state: "blocked", text, lines: security.faults, next, remedy };
+  }
   const remedy =
     delegation?.isHere === false
       ? "have the registrar remove the DS, or set our nameservers"

@@ -17,7 +17,8 @@ ${statements}
   // BIND listens only on addresses that an interface has.
   await run("ip", ["address", "add", address, "dev", "lo"]);
   const cwd = scratch({ ...files, "named.conf": config });
-  return { ...daemon("named", ["-4", "-g", "-n", "1", "-c", "named.conf"], { cwd }), address, port: 53, name: "BIND" };
+  const named = daemon("named", ["-4", "-g", "-n", "1", "-c", "named.conf"], { cwd });
+  return { ...named, address, port: 53, name: "BIND", directory: cwd };
 }
 
 /** A validating resolver that knows only the given root server and its DS. */
