@@ -1,6 +1,8 @@
+import { join } from "node:path";
 import { defineConfig } from "vitest/config";
 
 export default defineConfig({
+  resolve: { alias: { "signalbox/plugin": join(import.meta.dirname, "src/plugin/index.ts") } },
   test: {
     include: ["test/**/*.test.{js,ts}"],
     setupFiles: ["test/support/isolate.js"],

@@ -15,7 +15,7 @@ const options = {
 const [{ metafile }] = await Promise.all([
   build({
     ...options,
-    entryPoints: { cli: "src/cli/main.ts", index: "src/index.ts" },
+    entryPoints: { cli: "src/cli/main.ts", index: "src/index.ts", plugin: "src/plugin/index.ts" },
     splitting: true,
     chunkNames: "part-[name]-[hash]",
     banner: { js: 'const require = process.getBuiltinModule("node:module").createRequire(import.meta.url);' },

@@ -10,19 +10,24 @@ const LAYERS = [
   "net",
   "lookout",
   "store",
+  "plugin",
   "server",
   "plugins",
   "cli",
   "index.ts",
 ];
-const PURE = new Set(["wire", "zonefile", "dnssec", "zone"]);
+const DOOR = "signalbox/plugin";
+const PURE = /^(wire|zonefile|dnssec|zone|plugins\/keys\/lifecycle)\//;
 const PURE_BUILTINS = new Set(["node:buffer", "node:crypto", "node:url", "node:util"]);
 
 function objection(file, specifier) {
   const [layer, plugin] = file.split("/");
+  if (specifier.split("/")[0] === "signalbox") {
+    return layer === "plugins" && specifier === DOOR ? undefined : `only plugins import the package, as ${DOOR}`;
+  }
   if (!specifier.startsWith(".")) {
-    const impure = PURE.has(layer) && specifier.startsWith("node:") && !PURE_BUILTINS.has(specifier);
-    return impure ? `${layer}/ is pure and does no I/O` : undefined;
+    const impure = PURE.test(file) && specifier.startsWith("node:") && !PURE_BUILTINS.has(specifier);
+    return impure ? `${PURE.exec(file)[0]} is pure and does no I/O` : undefined;
   }
   const target = posix.join(posix.dirname(file), specifier);
   const [targetLayer, targetPlugin] = target.split("/");
@@ -30,8 +35,7 @@ function objection(file, specifier) {
   if (LAYERS.indexOf(targetLayer) > LAYERS.indexOf(layer)) return `${layer}/ lies below ${targetLayer}`;
   if (layer !== "plugins" || file === "plugins/index.ts") return undefined;
   if (targetLayer === "plugins" && targetPlugin !== plugin) return "plugins never import one another";
-  if (targetLayer === "server" && !target.startsWith("server/contract/")) return "plugins see only server/contract/";
-  return undefined;
+  return targetLayer === "plugins" ? undefined : `plugins see only ${DOOR}`;
 }
 
 /** Imports of types count too: two files that need each other's types are one job, or lack a third file. */
@@ -60,7 +64,7 @@ for (const entry of readdirSync(root, { recursive: true })) {
   if (!LAYERS.includes(layer)) problems.push(`${root}/${file}: belongs to no layer`);
   if (existsSync(`${root}/${file.slice(0, -3)}`)) problems.push(`${root}/${file}: belongs in its folder, as index.ts`);
   imports.set(file, []);
-  if (PURE.has(layer) && /Date\.now\(|new Date\(\)/.test(text)) {
+  if (PURE.test(file) && /Date\.now\(|new Date\(\)/.test(text)) {
     problems.push(`${root}/${file}: reads the clock; pure code gets the time as an argument`);
   }
   for (const [, specifier] of text.matchAll(

@@ -1,16 +1,37 @@
 import type { Endpoint } from "./net/address.ts";
 import { createDns2Handler, type Dns2Handler } from "./net/dns2.ts";
+import type { Plugin } from "./plugin/contract/plugin.ts";
+import { Refusal } from "./plugin/contract/refusal.ts";
+import type { ZoneStatus } from "./plugin/contract/status.ts";
 import { builtinPlugins } from "./plugins/index.ts";
-import { type Plugin, Refusal } from "./server/contract/plugin.ts";
-import type { ZoneStatus } from "./server/contract/status.ts";
 import { Server } from "./server/server.ts";
 
-export type { Answering, Claim, Request } from "./server/contract/answering.ts";
-export type { Config, ConfigProblem } from "./server/contract/config.ts";
-export type { Hooks, Host, Job } from "./server/contract/plugin.ts";
-export type { Step, ZoneEvent } from "./server/contract/status.ts";
-export type { Draft, Offer, Rejection, Version, Zone } from "./server/contract/zone.ts";
-export * from "./server/toolkit.ts";
+export type { Answering, Claim, Request } from "./plugin/contract/answering.ts";
+export type { Config, ConfigProblem } from "./plugin/contract/config.ts";
+export type { Hooks, Host, Job } from "./plugin/contract/plugin.ts";
+export type { Step, ZoneEvent } from "./plugin/contract/status.ts";
+export type { Draft, Offer, Rejection, Version, Zone } from "./plugin/contract/zone.ts";
+export type { ZoneTextResult } from "./plugin/index.ts";
+export {
+  definePlugin,
+  encodeMessage,
+  formatName,
+  formatRdata,
+  isWithin,
+  labelsOf,
+  lowerName,
+  parseName,
+  parseRdata,
+  parseType,
+  parseZoneText,
+  Rcode,
+  Refusal,
+  responseTo,
+  setting,
+  Type,
+  ZoneData,
+  z,
+} from "./plugin/index.ts";
 export type { Message } from "./wire/message.ts";
 export type { Name } from "./wire/name.ts";
 export type { RRset } from "./wire/record.ts";
@@ -18,7 +39,7 @@ export type { Dns2Handler, Endpoint, Plugin, ZoneStatus };
 export { builtinPlugins };
 
 /** The type of the argument of a plugin module's default export. */
-export type Toolkit = typeof import("./server/toolkit.ts");
+export type Toolkit = typeof import("./plugin/index.ts");
 
 type Values = Readonly<Record<string, unknown>>;
 

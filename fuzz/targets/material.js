@@ -1,5 +1,5 @@
 import { generateKey } from "../../src/dnssec/algorithms.ts";
-import { parseZoneText } from "../../src/server/toolkit.ts";
+import { parseZoneText } from "../../src/plugin/toolkit/zone-text.ts";
 import { FormatError } from "../../src/wire/bytes.ts";
 import { Type } from "../../src/wire/codes.ts";
 import { parseName } from "../../src/wire/name.ts";

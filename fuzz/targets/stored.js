@@ -1,15 +1,15 @@
 import assert from "node:assert/strict";
 import { createSigner, generateKey } from "../../src/dnssec/algorithms.ts";
+import { parseZoneText } from "../../src/plugin/toolkit/zone-text.ts";
 import {
   formatBindPrivate,
   formatBindPublic,
   formatPkcs8,
   parseBindKey,
   parsePkcs8Key,
-} from "../../src/dnssec/keys/formats.ts";
-import { emptyRing, newKey } from "../../src/dnssec/keys/ring.ts";
-import { formatRing, parseRing } from "../../src/dnssec/keys/ring-text.ts";
-import { parseZoneText } from "../../src/server/toolkit.ts";
+} from "../../src/plugins/keys/lifecycle/formats.ts";
+import { emptyRing, newKey } from "../../src/plugins/keys/lifecycle/ring.ts";
+import { formatRing, parseRing } from "../../src/plugins/keys/lifecycle/ring-text.ts";
 import { digestOf, ZoneStore } from "../../src/store/zone-store.ts";
 import { FormatError } from "../../src/wire/bytes.ts";
 import { APEX, imageOf, NOW, ORIGIN } from "./material.js";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { parseZoneText } from "../../src/server/toolkit.ts";
+import { parseZoneText } from "../../src/plugin/toolkit/zone-text.ts";
 import { formatRecord } from "../../src/wire/rdata/index.ts";
 import { recordsOf } from "../../src/wire/record.ts";
 import { decodeText } from "../../src/zonefile/encoding.ts";

@@ -1,9 +1,9 @@
 import { once } from "node:events";
 import { basename, dirname } from "node:path";
 import type { Command } from "commander";
+import { corePolicy } from "../plugin/contract/config.ts";
+import { Refusal } from "../plugin/contract/refusal.ts";
 import { rulesFor, type TransferHost } from "../plugins/transfer/settings.ts";
-import { corePolicy } from "../server/contract/config.ts";
-import { Refusal } from "../server/contract/plugin.ts";
 import { inspectZoneFile } from "../store/zone-files.ts";
 import { Type } from "../wire/codes.ts";
 import { displayName, isWithin, labelCount, lowerName, type Name, parseName, ROOT } from "../wire/name.ts";

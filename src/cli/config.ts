@@ -6,13 +6,14 @@ import type { ApiSettings } from "../plugins/api/settings.ts";
 import { builtinPlugins } from "../plugins/index.ts";
 import { jsonSchemaOf } from "../server/config/json-schema.ts";
 import { loadConfig } from "../server/config/load.ts";
+import { checkCommandNames } from "./plugin-commands.ts";
 import { type ConfigOptions, withConfig } from "./remote.ts";
 
-export function registerConfig(program: Command): void {
+export function registerConfig(program: Command, own: readonly string[]): void {
   const config = program.command("config").description("check the configuration, or print its JSON Schema");
   withConfig(config.command("check"))
     .description("report every problem in the configuration, without a server")
-    .action(check);
+    .action((options: ConfigOptions) => check(options, own));
   config
     .command("schema")
     .description("print the configuration's JSON Schema, for editors")
@@ -23,8 +24,9 @@ export function registerConfig(program: Command): void {
     });
 }
 
-function check({ config: file }: ConfigOptions): void {
-  const { base, settings } = loadConfig(file, builtinPlugins);
+function check({ config: file }: ConfigOptions, own: readonly string[]): void {
+  const { base, settings, plugins } = loadConfig(file, builtinPlugins);
+  checkCommandNames(plugins, own);
   if (settings.tls) readCredentials(base, settings.tls);
   if (settings.api) tokenOf(settings.api as ApiSettings, base);
   const { zones } = settings.directories;

@@ -1,6 +1,6 @@
+import type { Config } from "../plugin/contract/config.ts";
 import { builtinPlugins } from "../plugins/index.ts";
 import { loadConfig } from "../server/config/load.ts";
-import type { Config } from "../server/contract/config.ts";
 import type { ConfigOptions } from "./remote.ts";
 
 /** Apart from remote.ts, since it loads every plugin and schema. */

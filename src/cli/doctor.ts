@@ -1,8 +1,9 @@
 import type { Command } from "commander";
 import type { Check } from "../lookout/doctor/checks.ts";
 import { type Diagnosis, diagnose, traceEndpoints } from "../lookout/doctor/index.ts";
-import { Refusal } from "../server/contract/plugin.ts";
-import { forTerminal } from "../server/log.ts";
+import { Survey } from "../lookout/survey/index.ts";
+import { Refusal } from "../plugin/contract/refusal.ts";
+import { forTerminal } from "../plugin/toolkit/terminal.ts";
 import { displayName, ROOT } from "../wire/name.ts";
 import { parseOrigin } from "../zonefile/file-name.ts";
 import { paint } from "./paint.ts";
@@ -29,8 +30,9 @@ export function registerDoctor(program: Command): void {
 async function doctor(domain: string, { json }: SurveyOptions, command: Command): Promise<void> {
   const child = parseOrigin(domain);
   if (child === ROOT) throw new Refusal("the root has no parent");
-  const { action, checks } = await surveying(command, async (survey) => {
-    const diagnosis = await diagnose(survey, child, Date.now() / 1000);
+  const { action, checks } = await surveying(command, async (outbound, now) => {
+    const survey = new Survey(outbound, now);
+    const diagnosis = await diagnose(survey, child, now());
     const trail = diagnosis.action === "unknown" ? [] : await traceEndpoints(survey, child);
     return { ...diagnosis, checks: [...diagnosis.checks, ...trail] };
   });

@@ -1,8 +1,8 @@
 #!/usr/bin/env node
 import { CommanderError } from "commander";
 import { ListenError } from "../net/listen/handler.ts";
-import { Refusal } from "../server/contract/plugin.ts";
-import { forTerminal } from "../server/log.ts";
+import { Refusal } from "../plugin/contract/refusal.ts";
+import { forTerminal } from "../plugin/toolkit/terminal.ts";
 import { FormatError } from "../wire/bytes.ts";
 import { createProgram } from "./program.ts";
 import { NotRunning } from "./remote.ts";
@@ -29,7 +29,7 @@ process.stdout.on("error", (error: NodeJS.ErrnoException) => {
   if (error.code !== "EPIPE") process.exitCode = EXIT_FAILED;
 });
 
-createProgram(SIGNALBOX_VERSION, process.argv[2])
+createProgram(SIGNALBOX_VERSION, process.argv.slice(2))
   .then((program) => program.parseAsync())
   .catch((error: unknown) => {
     process.exitCode = report(error);

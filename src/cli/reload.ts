@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { forTerminal } from "../server/log.ts";
+import { forTerminal } from "../plugin/toolkit/terminal.ts";
 import { ask, type ConfigOptions, withConfig } from "./remote.ts";
 
 export function registerReload(program: Command): void {

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import { isWildcardAddress } from "../net/listen/handler.ts";
+import type { StatusPage } from "../plugin/contract/commands.ts";
 import { messageOf } from "../server/plugin-set.ts";
 import type { Server } from "../server/server.ts";
-import type { StatusPage } from "../server/status.ts";
 import { type ConfigOptions, withConfig } from "./remote.ts";
 
 export function registerServe(program: Command): void {

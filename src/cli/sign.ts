@@ -5,14 +5,15 @@ import type { Command } from "commander";
 import { generateKey } from "../dnssec/algorithms.ts";
 import { createDeterministicSigner } from "../dnssec/deterministic.ts";
 import { dsOf } from "../dnssec/ds.ts";
-import { formatPkcs8 } from "../dnssec/keys/formats.ts";
 import { Signer } from "../dnssec/rrsig.ts";
 import type { SigningKey } from "../dnssec/signing.ts";
+import type { Config } from "../plugin/contract/config.ts";
+import { Refusal } from "../plugin/contract/refusal.ts";
+import { readSigningKeys } from "../plugins/keys/foreign-files.ts";
+import { formatPkcs8 } from "../plugins/keys/lifecycle/formats.ts";
 import { resolveConfig } from "../server/config/resolve.ts";
-import type { Config } from "../server/contract/config.ts";
-import { Refusal } from "../server/contract/plugin.ts";
 import { DurableDirectory } from "../store/durable-directory.ts";
-import { keyFilePath, readSigningKeys } from "../store/key-files.ts";
+import { KeyFiles } from "../store/key-files.ts";
 import { readZoneFile } from "../store/zone-files.ts";
 import { Type } from "../wire/codes.ts";
 import type { Name } from "../wire/name.ts";
@@ -104,7 +105,7 @@ async function sign(path: string, options: SignOptions): Promise<void> {
 async function ownKeys(config: Config, origin: Name): Promise<SigningKey[]> {
   const { algorithm } = config.policyOf(origin);
   const { keys: directory } = config.settings.directories;
-  const served = keyFilePath(directory, origin);
+  const served = new KeyFiles(directory).placeOf(origin);
   if (existsSync(served)) return readSigningKeys(origin, [served]);
   const offline = served.replace(/json$/, "pem");
   if (!existsSync(offline)) {

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
-import type { Step, ZoneStatus } from "../server/contract/status.ts";
-import { forTerminal } from "../server/log.ts";
-import type { StatusPage } from "../server/status.ts";
+import type { StatusPage } from "../plugin/contract/commands.ts";
+import type { Step, ZoneStatus } from "../plugin/contract/status.ts";
+import { forTerminal } from "../plugin/toolkit/terminal.ts";
 import { formatDuration, formatTime } from "../wire/duration.ts";
 import { formatName } from "../wire/name.ts";
 import { plural } from "../zonefile/diagnostics.ts";
@@ -22,7 +22,7 @@ export function registerStatus(program: Command): void {
         const listing = await listAll(options);
         console.log(options.json ? JSON.stringify(listing) : overview(listing));
       } else {
-        const status = (await ask(options, "status", { zone: formatName(parseOrigin(zone)) })) as ZoneStatus;
+        const status = await ask(options, "status", { zone: formatName(parseOrigin(zone)) });
         console.log(options.json ? JSON.stringify(status) : story(status, status.steps));
       }
     });
@@ -31,7 +31,7 @@ export function registerStatus(program: Command): void {
 async function listAll(options: ConfigOptions): Promise<Omit<StatusPage, "total">> {
   const zones: ZoneStatus[] = [];
   for (;;) {
-    const page = (await ask(options, "list", { offset: zones.length })) as StatusPage;
+    const page = await ask(options, "list", { offset: zones.length });
     zones.push(...page.zones);
     if (page.zones.length > 0 && zones.length < page.total) continue;
     return { alerts: page.alerts, zones: zones.sort((a, b) => (a.zone < b.zone ? -1 : 1)) };

@@ -1,9 +1,8 @@
 import type { Command } from "commander";
-import { createOutbound } from "../lookout/outbound.ts";
+import { createOutbound, type Outbound } from "../lookout/outbound.ts";
 import { parseResolver } from "../lookout/resolver/root.ts";
-import { Survey } from "../lookout/survey/index.ts";
-import { coreSettings } from "../server/contract/config.ts";
-import { Refusal } from "../server/contract/plugin.ts";
+import { coreSettings } from "../plugin/contract/config.ts";
+import { Refusal } from "../plugin/contract/refusal.ts";
 import { loadConfiguration } from "./configuration.ts";
 import { type ConfigOptions, hasConfiguration, withConfig } from "./remote.ts";
 
@@ -21,7 +20,10 @@ export function withResolver(command: Command): Command {
 }
 
 /** Runs `work` under the configuration's `outbound` settings. */
-export async function surveying<T>(command: Command, work: (survey: Survey) => Promise<T>): Promise<T> {
+export async function surveying<T>(
+  command: Command,
+  work: (outbound: Outbound, now: () => number) => Promise<T>,
+): Promise<T> {
   const options = command.opts<SurveyOptions>();
   const { outbound: configured, experimental } = hasConfiguration(command)
     ? loadConfiguration(options).settings
@@ -35,5 +37,5 @@ export async function surveying<T>(command: Command, work: (survey: Survey) => P
     () => settings,
     () => experimental,
   );
-  return work(new Survey(outbound, () => Date.now() / 1000)).finally(() => outbound.close());
+  return work(outbound, () => Date.now() / 1000).finally(() => outbound.close());
 }

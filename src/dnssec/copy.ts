@@ -53,11 +53,6 @@ export function overlap(a: Rdatas, b: Rdatas): boolean {
   return a.some((rdata) => hasRecord(b, rdata));
 }
 
-/** Whether a validator may take the keys from either copy and the data from the other (RFC 8901 §3). */
-export function canMix(a: KeySet, b: KeySet): boolean {
-  return overlap(a.zoneSigners, b.dnskey) && overlap(b.zoneSigners, a.dnskey);
-}
-
 /** Why its own keys do not vouch for a copy. */
 export function ownFault({ soa, dnskey }: Apex, now: number): string | undefined {
   if (!dnskey) return "it is not signed";

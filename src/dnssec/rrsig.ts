@@ -103,3 +103,8 @@ export class Signer {
     return sign;
   }
 }
+
+/** When a signature begins to hold: the Unix time nearest to `now` that its field can stand for. */
+export function inceptionOf(rrsig: Uint8Array, now: number): number {
+  return rrsigTime(rrsig, RRSIG_INCEPTION, now);
+}

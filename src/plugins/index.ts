@@ -1,4 +1,4 @@
-import type { Plugin } from "../server/contract/plugin.ts";
+import type { Plugin } from "../plugin/contract/plugin.ts";
 import { api } from "./api/index.ts";
 import { delegation } from "./delegation/index.ts";
 import { doh } from "./doh/index.ts";

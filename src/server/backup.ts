@@ -1,12 +1,12 @@
 import { type Dirent, existsSync, readdirSync } from "node:fs";
 import { chmod, cp, mkdir, readdir, realpath, stat, symlink } from "node:fs/promises";
 import { basename, dirname, join, relative, sep } from "node:path";
+import { Refusal } from "../plugin/contract/refusal.ts";
 import type { State } from "../store/state.ts";
 import { configuredZonePath } from "../store/zone-paths.ts";
 import { realPathOf } from "../store/zone-sources.ts";
 import { originOfFileName } from "../zonefile/file-name.ts";
 import type { AnyConfig } from "./config/resolve.ts";
-import { Refusal } from "./contract/plugin.ts";
 
 /** Whether to copy the file that the link at `path` leads to, which is `target` and lies outside the directory. */
 type LinkRule = (path: string, target: string) => boolean;

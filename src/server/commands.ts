@@ -1,15 +1,15 @@
 import { join } from "node:path";
 import { z } from "zod";
+import type { StatusPage } from "../plugin/contract/commands.ts";
+import { Refusal } from "../plugin/contract/refusal.ts";
+import type { ZoneStatus } from "../plugin/contract/status.ts";
+import { domainName } from "../plugin/toolkit/schema.ts";
 import type { State } from "../store/state.ts";
 import { displayName, type Name } from "../wire/name.ts";
 import { backUp } from "./backup.ts";
 import type { AnyConfig } from "./config/resolve.ts";
-import { Refusal } from "./contract/plugin.ts";
-import { domainName } from "./contract/schema.ts";
-import type { ZoneStatus } from "./contract/status.ts";
 import type { HostedZone } from "./pipeline/hosted-zone.ts";
 import type { PluginSet } from "./plugin-set.ts";
-import type { StatusPage } from "./status.ts";
 
 /** What commands need of the running server. */
 interface Core {

@@ -3,8 +3,8 @@ import { chmodSync, closeSync, openSync, rmSync } from "node:fs";
 import { connect, createServer, type Socket } from "node:net";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
+import { Refusal } from "../plugin/contract/refusal.ts";
 import { FormatError } from "../wire/bytes.ts";
-import { Refusal } from "./contract/plugin.ts";
 import { messageOf } from "./plugin-set.ts";
 
 /** Commands reach a running server through a Unix socket in its state directory: one JSON request and reply each. */

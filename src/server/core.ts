@@ -1,14 +1,19 @@
 import type { Logger } from "pino";
+import { createLookout } from "../lookout/index.ts";
 import { createOutbound, type Outbound } from "../lookout/outbound.ts";
-import { CLOCK_CHECK_INTERVAL, ClockWatch } from "../store/clock.ts";
+import type { RunCommand } from "../plugin/contract/commands.ts";
+import type { Shape } from "../plugin/contract/config.ts";
+import type { Host } from "../plugin/contract/plugin.ts";
+import type { MountedRoute } from "../plugin/contract/routes.ts";
+import type { ZoneStatus } from "../plugin/contract/status.ts";
+import type { KeyStore } from "../store/key-store.ts";
 import type { State } from "../store/state.ts";
 import { ancestry, displayName, type Name } from "../wire/name.ts";
 import { isPostdated } from "../zone/renewal.ts";
+import { Changes } from "./changes.ts";
+import { CLOCK_CHECK_INTERVAL, ClockWatch } from "./clock.ts";
 import { runCommand } from "./commands.ts";
 import type { AnyConfig } from "./config/resolve.ts";
-import type { Shape } from "./contract/config.ts";
-import type { Host } from "./contract/plugin.ts";
-import type { ZoneStatus } from "./contract/status.ts";
 import { FactStore } from "./facts.ts";
 import type { HostedZone } from "./pipeline/hosted-zone.ts";
 import { Pipeline } from "./pipeline/pipeline.ts";
@@ -38,8 +43,12 @@ export class Core {
   readonly answerers: Answerers;
   readonly pipeline: Pipeline;
   readonly #facts: FactStore;
+  readonly #changes: Changes;
+  readonly #keys: KeyStore;
+  readonly #clock = new ClockWatch((seconds) => this.#clockJumped(seconds));
 
-  constructor(config: () => AnyConfig, log: Logger, state: State) {
+  constructor(config: () => AnyConfig, log: Logger, state: State, keys: KeyStore) {
+    this.#keys = keys;
     this.config = config;
     this.log = log;
     this.state = state;
@@ -64,19 +73,22 @@ export class Core {
       now,
       answerers,
     });
+    this.#changes = new Changes(this.pipeline, plugins);
   }
 
-  /** Until the server stops, keeps a clock that is set back from putting work off, or leaving signatures postdated. */
   watchClock(): void {
-    const clock = new ClockWatch((seconds) => {
-      if (seconds > 0) return;
-      this.scheduler.advance(-seconds);
-      for (const { origin, version } of this.zones.values()) {
-        if (version && isPostdated(version.image, this.now())) this.pipeline.refresh(origin);
-      }
-    });
-    const timer = setInterval(() => clock.skew(), CLOCK_CHECK_INTERVAL).unref();
+    const timer = setInterval(() => this.#clock.skew(), CLOCK_CHECK_INTERVAL).unref();
     this.stopping.signal.addEventListener("abort", () => clearInterval(timer));
+  }
+
+  /** A clock that is set back must not put work off, or leave signatures postdated. */
+  #clockJumped(seconds: number): void {
+    this.plugins.tell((hooks) => hooks.clockJumped?.(seconds));
+    if (seconds > 0) return;
+    this.scheduler.advance(-seconds);
+    for (const { origin, version } of this.zones.values()) {
+      if (version && isPostdated(version.image, this.now())) this.pipeline.refresh(origin);
+    }
   }
 
   get zones(): ReadonlyMap<Name, HostedZone> {
@@ -92,6 +104,16 @@ export class Core {
     return [...disk, ...this.plugins.faults.values(), ...this.plugins.collect((hooks) => hooks.alerts?.(), String)];
   }
 
+  #routes(): MountedRoute[] {
+    return this.config().plugins.flatMap((plugin) => {
+      const routes = plugin.routes?.() ?? [];
+      const host = this.hostFor(plugin.name);
+      return routes.map(
+        (route): MountedRoute => ({ ...route, plugin: plugin.name, handle: (call) => route.handle(call, host) }),
+      );
+    });
+  }
+
   hostFor(plugin: string): Host<Shape, Shape, Shape> {
     const { config, log, pipeline, plugins, zones } = this;
     return {
@@ -100,14 +122,24 @@ export class Core {
       },
       log: log.child({ plugin }),
       outbound: this.outbound,
+      lookout: createLookout(this.outbound, this.now),
+      keys: this.#keys,
       stopping: this.stopping.signal,
       now: this.now,
+      clockSkew: () => this.#clock.skew(),
 
       offer: (origin, offer) => pipeline.offer(plugin, origin, offer),
       reject: (origin, problem) => pipeline.reject(plugin, origin, problem),
       withdraw: (origin) => pipeline.withdraw(plugin, origin),
       reserve: (test, reason) => pipeline.reserve(plugin, test, reason),
       readZoneFile: (request) => this.builder.readZoneFile(request),
+      editZoneFile: (request) => this.builder.editZoneFile(request),
+
+      contents: (origin) => {
+        const zone = zones.get(origin);
+        return zone && pipeline.contentsOf(zone);
+      },
+      change: (change) => this.#changes.make(change),
 
       zone: (origin) => zones.get(origin),
       zones: () => zones.values(),
@@ -127,7 +159,8 @@ export class Core {
       isLoaded: () => pipeline.firstLoad.isOver,
       unloaded: () => [...plugins.unloaded],
       traffic: () => this.answerers.traffic(),
-      command: (name, args) => runCommand(this, name, args),
+      command: ((name, args) => runCommand(this, name, args)) as RunCommand,
+      routes: () => this.#routes(),
       respond: (query, client) => this.router.respondOnce(query, client),
 
       fact: (origin, kind) => this.#facts.get(origin, kind),

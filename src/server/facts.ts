@@ -1,16 +1,15 @@
+import type { Fact, Facts } from "../plugin/contract/zone.ts";
 import type { State } from "../store/state.ts";
+import { inBackground } from "../store/state.ts";
 import type { Table } from "../store/table.ts";
 import { toHex } from "../wire/bytes.ts";
 import type { Name } from "../wire/name.ts";
-import type { Fact, Facts } from "./contract/zone.ts";
 
 /** What plugins have told one another about each zone. */
 export class FactStore {
-  readonly #state: State;
   readonly #table: Table<Fact<keyof Facts>>;
 
   constructor(state: State) {
-    this.#state = state;
     this.#table = state.table("facts", { version: 1 });
   }
 
@@ -22,7 +21,7 @@ export class FactStore {
   set<K extends keyof Facts>(origin: Name, kind: K, value: Facts[K] | undefined, now: number): boolean {
     if (fingerprint(this.get(origin, kind)?.value) === fingerprint(value)) return false;
     const key = origin + kind;
-    this.#state.background(value === undefined ? this.#table.delete(key) : this.#table.put(key, { value, since: now }));
+    inBackground(value === undefined ? this.#table.delete(key) : this.#table.put(key, { value, since: now }));
     return true;
   }
 }

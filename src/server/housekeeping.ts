@@ -8,12 +8,12 @@ const MIN_GROWTH = 16 << 20;
 
 /** Gives memory back to the system once a burst of work is over. */
 export class Housekeeping {
-  readonly #database: string;
+  readonly #database: string | undefined;
   readonly #isBusy: () => boolean;
   #settled = footprint();
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(database: string, isBusy: () => boolean) {
+  constructor(database: string | undefined, isBusy: () => boolean) {
     this.#database = database;
     this.#isBusy = isBusy;
     optionalLibc()?.mapLargeBlocks();
@@ -32,7 +32,7 @@ export class Housekeeping {
     }
     optionalLibc()?.trimHeap();
     // Every image that was read from the database is still mapped beside its copy.
-    unmapPages(this.#database);
+    if (this.#database) unmapPages(this.#database);
   }
 }
 

@@ -1,9 +1,11 @@
 import { createHash } from "node:crypto";
 import { inspect } from "node:util";
 import { ListenError } from "../net/listen/handler.ts";
+import type { Hooks, Plugin } from "../plugin/contract/plugin.ts";
+import { Refusal } from "../plugin/contract/refusal.ts";
+import { inBackground } from "../store/state.ts";
 import type { Table } from "../store/table.ts";
 import { FormatError } from "../wire/bytes.ts";
-import { type Hooks, type Plugin, Refusal } from "./contract/plugin.ts";
 import type { Core } from "./core.ts";
 import { messageOf } from "./plugin-set.ts";
 import { Progress } from "./progress.ts";
@@ -32,7 +34,7 @@ export class Launch {
       this.#core.plugins.unloaded.add(plugin.name);
       await this.#start(plugin).catch((error) => this.#goWithout(plugin, error));
     }
-    // Opening it may write, and a database that a plugin refuses must be left as it is.
+    // Opened now, so that a later format of it stops the start.
     this.#dispensable();
   }
 
@@ -94,7 +96,7 @@ export class Launch {
     const hasSay = contribute || answering || lagging || this.#reserving.has(plugin);
     const fingerprint = hasSay ? undefined : this.#fingerprint(plugin);
     if (table.get(plugin.name) === fingerprint) return;
-    this.#core.state.background(fingerprint ? table.put(plugin.name, fingerprint) : table.delete(plugin.name));
+    inBackground(fingerprint ? table.put(plugin.name, fingerprint) : table.delete(plugin.name));
   }
 
   /** The fingerprints of the plugins that, when they last loaded, had no say in what is published or answered. */

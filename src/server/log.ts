@@ -1,14 +1,11 @@
+import { forTerminal } from "../plugin/toolkit/terminal.ts";
+
 interface Line {
   readonly time: string;
   readonly level: string;
   readonly msg: string;
   readonly zone?: string;
   readonly err?: { readonly stack?: string };
-}
-
-/** Text from zone files and from the DNS is untrusted, and must not steer a terminal. */
-export function forTerminal(text: string): string {
-  return text.replace(/(?![\n\t])[\p{Cc}\p{Cf}]/gu, "\ufffd");
 }
 
 export function asText({ time, level, msg, zone, err }: Line): string {

@@ -1,5 +1,5 @@
 import { type Logger, pino } from "pino";
-import type { Config } from "./contract/config.ts";
+import type { Config } from "../plugin/contract/config.ts";
 import { asText } from "./log.ts";
 
 /** Logs to standard error. `settings` is read for each line, so a reload takes effect at once. */

@@ -1,5 +1,5 @@
 import type { Logger } from "pino";
-import type { Hooks } from "./contract/plugin.ts";
+import type { Hooks } from "../plugin/contract/plugin.ts";
 
 interface RunningPlugin {
   readonly name: string;

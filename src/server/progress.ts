@@ -1,5 +1,6 @@
+import type { Host } from "../plugin/contract/plugin.ts";
+import { Refusal } from "../plugin/contract/refusal.ts";
 import type { Name } from "../wire/name.ts";
-import { type Host, Refusal } from "./contract/plugin.ts";
 import { HOOK_TIMEOUT } from "./plugin-set.ts";
 
 /**

@@ -2,6 +2,8 @@ import { randomBytes, randomInt } from "node:crypto";
 import { hostname } from "node:os";
 import type { Endpoint } from "../net/address.ts";
 import { clientAt } from "../net/listen/handler.ts";
+import type { Answering, Claim } from "../plugin/contract/answering.ts";
+import type { Config } from "../plugin/contract/config.ts";
 import { FormatError } from "../wire/bytes.ts";
 import { EdnsOption, Flag, Rcode, Type } from "../wire/codes.ts";
 import { decodeMessage, EdnsFlag, HEADER_LENGTH, type Message } from "../wire/message.ts";
@@ -15,8 +17,6 @@ import { maxResponseSize, Responder, type ResponderSettings, STREAM_BUFFER } fro
 import { ResponseBuffer } from "../zone/answer/response.ts";
 import { signedRecords } from "../zone/image.ts";
 import type { ZoneTable } from "../zone/table.ts";
-import type { Answering, Claim } from "./contract/answering.ts";
-import type { Config } from "./contract/config.ts";
 import type { PluginSet } from "./plugin-set.ts";
 import type { ForwardedRequest } from "./threads/protocol.ts";
 

@@ -1,5 +1,5 @@
+import type { Job } from "../plugin/contract/plugin.ts";
 import type { Name } from "../wire/name.ts";
-import type { Job } from "./contract/plugin.ts";
 
 interface Plan {
   readonly origin: Name;

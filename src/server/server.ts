@@ -5,11 +5,14 @@ import type { Logger } from "pino";
 import { type Endpoint, formatEndpoint } from "../net/address.ts";
 import { readCredentials } from "../net/credentials.ts";
 import type { Credentials } from "../net/listen/stream.ts";
-import { State } from "../store/state.ts";
+import type { Plugin } from "../plugin/contract/plugin.ts";
+import { Refusal } from "../plugin/contract/refusal.ts";
+import { KeyFiles } from "../store/key-files.ts";
+import { LmdbState } from "../store/lmdb-state.ts";
+import type { State } from "../store/state.ts";
 import { runCommand } from "./commands.ts";
 import { type ConfigSource, loadConfig } from "./config/load.ts";
 import type { AnyConfig } from "./config/resolve.ts";
-import { type Plugin, Refusal } from "./contract/plugin.ts";
 import { serveControl } from "./control.ts";
 import { Core } from "./core.ts";
 import { Launch } from "./launch.ts";
@@ -93,7 +96,8 @@ export class Server {
     const began = performance.now();
     const { settings, plugins } = this.#config;
     const credentials = credentialsOf(this.#config);
-    const core = new Core(() => this.#config, this.log, await this.#openState(settings.directories.state));
+    const state = await this.#openState(settings.directories.state);
+    const core = new Core(() => this.#config, this.log, state, new KeyFiles(settings.directories.keys));
     this.#core = core;
     if (this.#stopped) core.stopping.abort();
     core.answerers.configure(core.router.configure(this.#config, core.plugins), credentials);
@@ -119,7 +123,7 @@ export class Server {
     try {
       mkdirSync(directory, { recursive: true, mode: 0o700 });
       this.#closeControl = await serveControl(directory, (name, args) => this.command(name, args));
-      return new State(directory);
+      return new LmdbState(directory);
     } catch (error) {
       if (!(error instanceof Error && "code" in error)) throw error;
       throw new Refusal(

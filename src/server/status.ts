@@ -1,15 +1,8 @@
+import { MILESTONES, type Milestone, type Step, type ZoneStatus } from "../plugin/contract/status.ts";
 import { displayName } from "../wire/name.ts";
 import { isPostdated, renewalOf } from "../zone/renewal.ts";
-import { MILESTONES, type Milestone, type Step, type ZoneStatus } from "./contract/status.ts";
 import type { HostedZone } from "./pipeline/hosted-zone.ts";
 import type { PluginSet } from "./plugin-set.ts";
-
-/** One page of the listing of all zones. Steps that are done or do not apply are left out. */
-export interface StatusPage {
-  readonly total: number;
-  readonly alerts: readonly string[];
-  readonly zones: readonly ZoneStatus[];
-}
 
 /** A zone's story: the core's steps and every plugin's, in the order of the milestones. */
 export function statusOf(zone: HostedZone, plugins: PluginSet, now: number, nextDraft: number | undefined): ZoneStatus {

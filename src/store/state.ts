@@ -1,156 +1,28 @@
-import { mkdirSync } from "node:fs";
-import { join } from "node:path";
-import { isSharedArrayBuffer } from "node:util/types";
-import { type Database, open, type RootDatabase } from "lmdb";
-import { FormatError } from "../wire/bytes.ts";
 import type { Table, TableFormat } from "./table.ts";
 
-const FILE = "state.mdb";
-/** The version of the database's own arrangement. Each table has a version of its own. */
-const STATE_FORMAT = 1;
-/** Where the versions are kept. No table has this name. */
-const VERSIONS = "";
-
-/** The state database: named tables of values, and large blobs, all written in shared transactions. */
-export class State {
-  readonly #root: RootDatabase;
-  readonly #values: Database<unknown, Buffer>;
-  readonly #blobs: Database<Uint8Array, Buffer>;
-  readonly #versions: Table<number>;
-  readonly path: string;
+/**
+ * Everything durable but the keys: named tables of values, and large blobs. Writes of one tick share a transaction.
+ *
+ * Reads do not wait, since one server writes at a time: a store across a network keeps a copy of what it holds, and
+ * fails a write once the right to make it is lost. Nothing is published before its write has resolved.
+ */
+export interface State {
   /** The error of the last write, until one succeeds. */
-  failure: Error | undefined;
-
-  constructor(directory: string) {
-    mkdirSync(directory, { recursive: true, mode: 0o700 });
-    this.path = join(directory, FILE);
-    // Without overlapping sync, a commit that has resolved is on disk.
-    this.#root = open({ path: this.path, noSubdir: true, overlappingSync: false });
-    // lmdb keeps a promise of its own for each batch, and would leave its rejection unhandled.
-    this.#root.on("beforecommit", () => queueMicrotask(() => this.#root.committed.then(undefined, () => {})));
-    // Plain MessagePack, without the encoder's own extension for records.
-    this.#values = this.#root.openDB({
-      name: "values",
-      keyEncoding: "binary",
-      encoding: "msgpack",
-      useRecords: false,
-    } as { name: string });
-    this.#blobs = this.#root.openDB({ name: "blobs", keyEncoding: "binary", encoding: "binary" });
-    this.#versions = new StoredTable(this.#values, VERSIONS, this.#watch);
-    this.#checkVersion(VERSIONS, STATE_FORMAT);
-  }
-
+  readonly failure: Error | undefined;
+  /** A file that it maps into memory, whose pages can be given back after bulk work. */
+  readonly mappedFile?: string;
   /** Throws a `FormatError`, and changes nothing, if a later release wrote the table. */
-  table<T>(name: string, { version, migrate }: TableFormat<T>): Table<T> {
-    const table = new StoredTable<T>(this.#values, name, this.#watch);
-    const stored = this.#checkVersion(name, version);
-    if (stored < version) {
-      if (!migrate) throw new Error(`table ${name} has no migration from format ${stored}`);
-      const migrated = [...table.entries()].map(([key, value]) => [key, migrate(value, stored)] as const);
-      for (const [key, value] of migrated) this.background(table.put(key, value));
-      this.background(this.#versions.put(name, version));
-    }
-    return table;
-  }
-
+  table<T>(name: string, format: TableFormat<T>): Table<T>;
   /** Calls `use` with a blob, which is valid only during the call. */
-  readBlob<T>(kind: string, key: string, use: (bytes: Uint8Array) => T): T | undefined {
-    const bytes = this.#blobs.getBinaryFast(keyOf(kind, key));
-    return bytes && use(new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length));
-  }
-
-  /** Stores a blob, or removes it. Joins the same transaction as the other writes of this tick. */
-  writeBlob(kind: string, key: string, bytes: Uint8Array | undefined): Promise<void> {
-    if (!bytes) return this.#watch(this.#blobs.remove(keyOf(kind, key)));
-    // Given a view of shared memory, lmdb stores other bytes and reports no error.
-    return this.#watch(
-      this.#blobs.put(keyOf(kind, key), isSharedArrayBuffer(bytes.buffer) ? Buffer.from(bytes) : bytes),
-    );
-  }
-
-  /** For a write that nothing waits for. Its failure shows in `failure`. */
-  background(write: Promise<unknown>): void {
-    write.catch(() => {});
-  }
-
+  readBlob<T>(kind: string, key: string, use: (bytes: Uint8Array) => T): T | undefined;
+  /** Stores a blob, or removes it. */
+  writeBlob(kind: string, key: string, bytes: Uint8Array | undefined): Promise<void>;
   /** Writes a consistent copy into `directory`. */
-  async backup(directory: string): Promise<void> {
-    mkdirSync(directory, { recursive: true, mode: 0o700 });
-    await this.#root.backup(join(directory, FILE), true);
-  }
-
-  close(): Promise<void> {
-    return this.#root.close();
-  }
-
-  #checkVersion(name: string, version: number): number {
-    const stored = this.#versions.get(name);
-    if (stored === undefined) this.background(this.#versions.put(name, version));
-    else if (stored > version) {
-      throw new FormatError(
-        `${this.path} was written by a later signalbox (${name || "database"} format ${stored}, and this one reads up to ${version}): run that release`,
-      );
-    }
-    return stored ?? version;
-  }
-
-  readonly #watch = async (write: Promise<unknown>): Promise<void> => {
-    try {
-      await write;
-      this.failure = undefined;
-    } catch (error) {
-      // lmdb gives the cause as a second promise, which must be handled too.
-      const cause: unknown = await (error as { commitError?: Promise<never> }).commitError?.catch((reason) => reason);
-      this.failure = new Error(`cannot write ${this.path}: ${((cause ?? error) as Error).message}`);
-      throw this.failure;
-    }
-  };
+  backup(directory: string): Promise<void>;
+  close(): Promise<void>;
 }
 
-function keyOf(table: string, key: string): Buffer {
-  return Buffer.from(`${table}\0${key}`, "latin1");
-}
-
-class StoredTable<T> implements Table<T> {
-  readonly #database: Database<unknown, Buffer>;
-  readonly #name: string;
-  readonly #watch: (write: Promise<unknown>) => Promise<void>;
-  readonly #uncommitted = new Map<string, { readonly value: T | undefined }>();
-
-  constructor(database: Database<unknown, Buffer>, name: string, watch: (write: Promise<unknown>) => Promise<void>) {
-    this.#database = database;
-    this.#name = name;
-    this.#watch = watch;
-  }
-
-  get(key: string): T | undefined {
-    const uncommitted = this.#uncommitted.get(key);
-    return uncommitted ? uncommitted.value : (this.#database.get(keyOf(this.#name, key)) as T | undefined);
-  }
-
-  put(key: string, value: T): Promise<void> {
-    return this.#track(key, value, this.#database.put(keyOf(this.#name, key), value));
-  }
-
-  delete(key: string): Promise<void> {
-    return this.#track(key, undefined, this.#database.remove(keyOf(this.#name, key)));
-  }
-
-  *entries(prefix = ""): Generator<[string, T]> {
-    const start = keyOf(this.#name, prefix);
-    for (const { key, value } of this.#database.getRange({ start })) {
-      if (start.compare(key, 0, Math.min(start.length, key.length)) !== 0) return;
-      yield [key.toString("latin1", this.#name.length + 1), value as T];
-    }
-  }
-
-  async #track(key: string, value: T | undefined, write: Promise<unknown>): Promise<void> {
-    const entry = { value };
-    this.#uncommitted.set(key, entry);
-    try {
-      await this.#watch(write);
-    } finally {
-      if (this.#uncommitted.get(key) === entry) this.#uncommitted.delete(key);
-    }
-  }
+/** For a write that nothing waits for. Its failure shows in `State.failure`. */
+export function inBackground(write: Promise<unknown>): void {
+  write.catch(() => {});
 }

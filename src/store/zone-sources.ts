@@ -14,6 +14,20 @@ export interface FileStamp {
   readonly stamp: string;
 }
 
+export interface SourcesSummary {
+  /** The zone's file, then each that it includes or tries to. */
+  readonly files: readonly FileStamp[];
+  /** When one of them last changed, in Unix seconds. */
+  readonly changedAt: number;
+  /** A hash of the last characters of each file. */
+  readonly ending: number;
+  /** Whether each file ends with a line break. */
+  readonly terminated: boolean;
+}
+
+/** Hears of the size of each text before it is read or made. It may throw to end the work. */
+export type Spend = (octets: number) => void;
+
 export interface Confinement {
   /** The directory that includes are confined to. */
   readonly root: string;
@@ -68,30 +82,34 @@ export function realPathOf(path: string): string {
 
 /** Reads the files of one zone, and keeps the zone from reading what it must not. */
 export class ZoneSources {
-  readonly files: FileStamp[] = [];
-  /** When one of the files last changed, in Unix seconds. */
-  changedAt = 0;
+  readonly spend: Spend;
+  readonly #files: FileStamp[] = [];
+  #changedAt = 0;
   readonly #confinement: Confinement;
-  readonly #spend: (octets: number) => void;
   readonly #read = new Map<string, Source>();
   #octets = 0;
 
-  /** `spend` hears of each file's size before it is read. */
-  constructor(confinement: Confinement, spend: (octets: number) => void) {
+  constructor(confinement: Confinement, spend: Spend = () => {}) {
     this.#confinement = confinement;
-    this.#spend = spend;
+    this.spend = spend;
   }
 
-  /** The end of each file read. */
-  get endings(): string[] {
-    return Array.from(this.#read.values(), ({ text }) => text.slice(-ENDING_LENGTH));
+  summary(): SourcesSummary {
+    const endings = Array.from(this.#read.values(), ({ text }) => text.slice(-ENDING_LENGTH));
+    const terminated = endings.every((ending) => ending.endsWith("\n"));
+    return { files: this.#files, changedAt: this.#changedAt, ending: hash(endings.join("")), terminated };
+  }
+
+  /** From now on, a file that was read is taken to have this text. */
+  assume(source: Source, text: string): void {
+    this.#read.set(source.file, { ...source, text });
   }
 
   /** Reads a file wherever its links lead: the operator made those, not the zone's author. */
   open(path: string, label = "the file"): Source {
     const known = this.#read.get(path);
     if (known) {
-      this.#spend(known.text.length);
+      this.spend(known.text.length);
       return known;
     }
     const source = this.#load(path, label);
@@ -116,7 +134,7 @@ export class ZoneSources {
     const real = path && realPathOf(path);
     const escapes = real !== path && !isInside(real, realRoot);
     if (!path || escapes || forbidden.some((directory) => isInside(real, realPathOf(directory)))) {
-      if (path) this.files.push({ path, stamp: currentStamp(path) });
+      if (path) this.#files.push({ path, stamp: currentStamp(path) });
       throw new AdvisedError(
         `${quoted(written)} is outside the zones directory, which includes are confined to`,
         "move the file into the zones directory",
@@ -144,7 +162,7 @@ export class ZoneSources {
   /** A file that is missing is noted, so that the zone is read again when it appears. */
   #exists(path: string): boolean {
     if (currentStamp(path) !== "ENOENT") return true;
-    this.files.push({ path, stamp: "ENOENT" });
+    if (!this.#files.some((file) => file.path === path)) this.#files.push({ path, stamp: "ENOENT" });
     return false;
   }
 
@@ -158,7 +176,7 @@ export class ZoneSources {
         descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
         stats = fstatSync(descriptor);
       }
-      this.changedAt = Math.max(this.changedAt, stats.ctimeMs / 1000);
+      this.#changedAt = Math.max(this.#changedAt, stats.ctimeMs / 1000);
       if (descriptor === undefined || !stats.isFile()) {
         throw new AdvisedError(`${label} is not a regular file`, "put a text file in its place");
       }
@@ -170,7 +188,7 @@ export class ZoneSources {
       throw new AdvisedError(`${label} cannot be read: ${REASONS[code] ?? code}`, remedy);
     } finally {
       if (descriptor !== undefined) closeSync(descriptor);
-      this.files.push({ path, stamp: stats ? stampOf(stats) : currentStamp(path) });
+      this.#files.push({ path, stamp: stats ? stampOf(stats) : currentStamp(path) });
     }
   }
 
@@ -179,7 +197,7 @@ export class ZoneSources {
     if (this.#octets > LIMITS.fileOctets) {
       throw new LimitError(`the zone's files are larger than the limit of ${formatSize(LIMITS.fileOctets)}`);
     }
-    this.#spend(size);
+    this.spend(size);
     const bytes = Buffer.allocUnsafe(size);
     let length = 0;
     for (let count = 1; count > 0 && length < size; length += count) {
@@ -187,4 +205,11 @@ export class ZoneSources {
     }
     return decodeText(bytes.subarray(0, length));
   }
+}
+
+/** FNV-1a. */
+function hash(text: string): number {
+  let value = 0x811c9dc5;
+  for (let i = 0; i < text.length; i++) value = Math.imul(value ^ text.charCodeAt(i), 0x01000193);
+  return value >>> 2;
 }

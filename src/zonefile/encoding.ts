@@ -12,7 +12,7 @@ const SLICE_LENGTH = 1 << 20;
  * U+DC00 + octet: harmless in a comment, while a value that holds one fails `isWellFormed()` and can be refused.
  */
 export function decodeText(bytes: Uint8Array): string {
-  let text = decodeCharacters(asBuffer(bytes));
+  let text = decodeCharacters(asBuffer(bytes), encodingOf(bytes));
   if (text.startsWith("\ufeff")) text = text.slice(1);
   // The end-of-file mark that `copy` on Windows appends.
   if (text.endsWith("\x1a")) text = text.slice(0, -1);
@@ -34,18 +34,44 @@ function withPlainLineEnds(text: string): string {
   return slices.join("");
 }
 
-function decodeCharacters(bytes: Buffer): string {
+type Encoding = "UTF-8" | `UTF-${16 | 32}${"LE" | "BE"}`;
+
+export function encodingOf(bytes: Uint8Array): Encoding {
   const [a, b, c, d] = bytes;
   // Without a mark, the zero octets of a first character in ASCII give the encoding away.
   if (bytes.length % 4 === 0 && b + c + d >= 0) {
-    if (a > 0 && c === 0 && d === 0) return decodeUtf32(bytes);
-    if (a === 0 && b === 0 && d > 0) return decodeUtf32(Buffer.from(bytes).swap32());
+    if (a > 0 && c === 0 && d === 0) return "UTF-32LE";
+    if (a === 0 && b === 0 && d > 0) return "UTF-32BE";
   }
   if (bytes.length % 2 === 0) {
-    if ((a === 0xff && b === 0xfe) || (a > 0 && b === 0)) return bytes.toString("utf16le");
-    if ((a === 0xfe && b === 0xff) || (a === 0 && b > 0)) return Buffer.from(bytes).swap16().toString("utf16le");
+    if ((a === 0xff && b === 0xfe) || (a > 0 && b === 0)) return "UTF-16LE";
+    if ((a === 0xfe && b === 0xff) || (a === 0 && b > 0)) return "UTF-16BE";
   }
-  return isUtf8(bytes) ? bytes.toString() : decodeMixed(bytes);
+  return "UTF-8";
+}
+
+/** With any byte-order mark, and the line ends as they are. */
+export function decodeCharacters(bytes: Buffer, encoding: Encoding): string {
+  if (encoding === "UTF-8") return isUtf8(bytes) ? bytes.toString() : decodeMixed(bytes);
+  if (encoding === "UTF-16LE") return bytes.toString("utf16le");
+  if (encoding === "UTF-16BE") return Buffer.from(bytes).swap16().toString("utf16le");
+  return decodeUtf32(encoding === "UTF-32LE" ? bytes : Buffer.from(bytes).swap32());
+}
+
+export function encodeCharacters(text: string, encoding: Encoding): Buffer {
+  if (encoding === "UTF-8") {
+    if (text.isWellFormed()) return Buffer.from(text);
+    const pieces = text.split(/([\udc80-\udcff])/u);
+    return Buffer.concat(
+      pieces.map((piece, i) => (i % 2 === 0 ? Buffer.from(piece) : Buffer.of(piece.charCodeAt(0) & 0xff))),
+    );
+  }
+  if (encoding === "UTF-16LE") return Buffer.from(text, "utf16le");
+  if (encoding === "UTF-16BE") return Buffer.from(text, "utf16le").swap16();
+  const bytes = Buffer.alloc(text.length * 4);
+  let length = 0;
+  for (const character of text) length = bytes.writeUInt32LE(character.codePointAt(0) ?? 0, length);
+  return encoding === "UTF-32LE" ? bytes.subarray(0, length) : bytes.subarray(0, length).swap32();
 }
 
 /** UTF-8 where it is that, and a lone surrogate for each other octet. */

@@ -10,7 +10,7 @@ import { RecordTable } from "./record-table.ts";
 import { RecordReader } from "./records.ts";
 
 /** What the parser needs from the world around it. */
-interface Surroundings {
+export interface Surroundings {
   readonly report: Report;
   /** Reads the file that an $INCLUDE in `from` names. Throws a `FormatError` if it cannot or may not. */
   include(path: string, from: Source): Source;
@@ -36,15 +36,20 @@ const DIRECTIVES: Readonly<Record<string, string>> = {
 };
 
 /** Reads a master file (RFC 1035 §5) with BIND's extensions. After a fault it goes on with the next entry. */
-export function parseZone(source: Source, origin: Name, surroundings: Surroundings): ParsedZone {
-  const parser = new Parser(surroundings);
+export function parseZone(
+  source: Source,
+  origin: Name,
+  surroundings: Surroundings,
+  reader = new RecordReader(),
+): ParsedZone {
+  const parser = new Parser(surroundings, reader);
   parser.readSource(source, origin, "none");
   return parser;
 }
 
 class Parser implements ParsedZone {
   readonly #surroundings: Surroundings;
-  readonly #reader = new RecordReader();
+  readonly #reader: RecordReader;
   /** The identities of the files being read, outermost first. */
   readonly #open: string[] = [];
   readonly #included = new Set<string>();
@@ -57,7 +62,8 @@ class Parser implements ParsedZone {
   #expansion = 0;
   #stopped = false;
 
-  constructor(surroundings: Surroundings) {
+  constructor(surroundings: Surroundings, reader: RecordReader) {
+    this.#reader = reader;
     this.#surroundings = surroundings;
   }
 
@@ -76,6 +82,7 @@ class Parser implements ParsedZone {
     words.remark = (severity, message, remedy) =>
       report.add({ source, position: words.position }, { severity, message, remedy });
     this.#open.push(source.identity);
+    this.#reader.opened(source);
     this.#owner = owner;
     while (!this.#stopped) {
       let scanned = false;
@@ -89,6 +96,7 @@ class Parser implements ParsedZone {
       }
     }
     this.#open.pop();
+    this.#reader.closed(source, words.origin);
     this.#owner = owner;
   }
 

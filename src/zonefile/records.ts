@@ -8,11 +8,11 @@ import type { Words } from "../wire/rdata/words.ts";
 
 import { decodeSoa } from "../wire/soa.ts";
 import { notAType } from "./advice.ts";
-import type { Place } from "./diagnostics.ts";
+import type { Place, Source } from "./diagnostics.ts";
 import { RecordTable } from "./record-table.ts";
 
 /** The TTL of a record that comes before any TTL and any SOA. */
-const LAST_RESORT_TTL = 3600;
+export const LAST_RESORT_TTL = 3600;
 
 /** Reads what follows the owner in a record's entry, and remembers the TTLs that later records inherit. */
 export class RecordReader {
@@ -22,9 +22,11 @@ export class RecordReader {
   /** The type of the record being read, once it is known. */
   type: number | undefined;
 
-  readonly #rdata = new ByteWriter();
-
-  #lastTtl: number | undefined;
+  protected readonly rdata = new ByteWriter();
+  protected lastTtl: number | undefined;
+  /** Which words of the entry are the TTL, or -1, and the first of the data. */
+  protected ttlWord = -1;
+  protected dataWord = 0;
   #warnedOfTtl = false;
 
   /** How to write the record being read. */
@@ -36,10 +38,13 @@ export class RecordReader {
   take(owner: Name | undefined, words: Words, place: Required<Place>): void {
     let ttl: number | undefined;
     let hasClass = false;
+    this.ttlWord = -1;
     let word = words.take();
     for (; ; word = words.take()) {
-      if (ttl === undefined && word.charCodeAt(0) <= 0x39 && isTtl(word, words)) ttl = parseSeconds(word);
-      else if (!hasClass && (word === "IN" || /^(IN|CLASS0*1)$/i.test(word))) hasClass = true;
+      if (ttl === undefined && word.charCodeAt(0) <= 0x39 && isTtl(word, words)) {
+        ttl = parseSeconds(word);
+        this.ttlWord = words.taken - 1;
+      } else if (!hasClass && (word === "IN" || /^(IN|CLASS0*1)$/i.test(word))) hasClass = true;
       // Windows DNS writes the age of a dynamic record.
       else if (word[0] !== "[" || !/^\[AGE:\d+\]$/i.test(word)) break;
     }
@@ -50,20 +55,33 @@ export class RecordReader {
       return;
     }
     this.type = type;
-    this.#lastTtl = ttl ?? this.#lastTtl;
+    this.lastTtl = ttl ?? this.lastTtl;
     const typePosition = words.position;
-    takeRdata(type, words, this.#rdata);
+    this.dataWord = words.taken;
+    if (this.needsData(owner, type)) takeRdata(type, words, this.rdata);
     words.position = typePosition;
     ttl ??= this.defaultTtl ?? this.#inheritTtl(words);
-    if (owner !== undefined) this.records.add(owner, type, ttl, this.#rdata, place);
+    if (owner !== undefined) this.keep(owner, type, ttl, place, words);
+  }
+
+  /** A file begins, or ends with this origin. */
+  opened(_source: Source): void {}
+  closed(_source: Source, _origin: Name): void {}
+
+  protected needsData(_owner: Name | undefined, _type: number): boolean {
+    return true;
+  }
+
+  protected keep(owner: Name, type: number, ttl: number, place: Required<Place>, _words: Words): void {
+    this.records.add(owner, type, ttl, this.rdata, place);
   }
 
   /** As BIND: the last TTL written (RFC 1035 §5.1), or else the SOA's minimum, which then acts as $TTL. */
   #inheritTtl(words: Words): number {
-    if (this.#lastTtl === undefined && this.type === Type.SOA) this.defaultTtl = decodeSoa(this.#rdata.view()).minimum;
-    const ttl = this.defaultTtl ?? this.#lastTtl ?? LAST_RESORT_TTL;
+    if (this.lastTtl === undefined && this.type === Type.SOA) this.defaultTtl = decodeSoa(this.rdata.view()).minimum;
+    const ttl = this.defaultTtl ?? this.lastTtl ?? LAST_RESORT_TTL;
     if (!this.#warnedOfTtl) {
-      const rule = this.#lastTtl === undefined ? "a default" : "the last TTL written";
+      const rule = this.lastTtl === undefined ? "a default" : "the last TTL written";
       const message = `there is no $TTL, so records without a TTL get ${this.defaultTtl === undefined ? rule : "the SOA's minimum"}, here ${ttl}`;
       words.remark("warning", message, `put a line such as "$TTL ${ttl}" at the top`);
       this.#warnedOfTtl = true;

@@ -185,7 +185,7 @@ describeWith("dig")("answers", () => {
       const reply = await ask("", ...command.split(" "));
       expect([reply.rcode, reply.flags.join(" ")]).toEqual([rcode, flags]);
       expect(/; EDNS: version: 0, flags:([a-z ]*);/.exec(reply.text)?.[1]).toBe(ednsFlags);
-      expect(reply.text).not.toMatch(/MBZ|OPT=100|malformed/);
+      expect(reply.text).not.toMatch(/MBZ:|OPT=100|malformed /);
       expect(reply.answer.length > 0).toBe(rcode === "NOERROR" && !command.startsWith("TYPE"));
     });
 

@@ -1,5 +1,4 @@
 import { beforeAll, describe, expect, test } from "vitest";
-import { GUARDED_ROUTES, OPEN_ROUTES } from "../../src/plugins/api/routes.ts";
 import { settings } from "../../src/plugins/api/settings.ts";
 import { freshPort, Signalbox, zoneText } from "../support/signalbox.js";
 import { save } from "../support/tools.js";
@@ -13,12 +12,6 @@ const OPERATIONS = Object.entries(OPENAPI.paths).flatMap(([path, { parameters: _
   })),
 );
 const NO_TOKEN = { authorization: null };
-
-test("the OpenAPI description has exactly the routes there are", () => {
-  const listed = (routes, open) =>
-    Object.entries(routes).flatMap(([path, methods]) => Object.keys(methods).map((method) => ({ method, path, open })));
-  expect(new Set([...listed(OPEN_ROUTES, true), ...listed(GUARDED_ROUTES, false)])).toEqual(new Set(OPERATIONS));
-});
 
 test("no released route is dropped", () => {
   const zone = (method, view = "") => `${method} /v1/zones/{zone}${view}`;

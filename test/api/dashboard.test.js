@@ -143,8 +143,8 @@ describeWithLab("chromium")("an operator looks at the dashboard", () => {
     await until(".history li:first-child span", [expect.stringMatching(/^rollover finished|removed$/)]);
   });
 
-  test("a parent that does not follow makes the delegation count as stuck", async () => {
-    await untilStep(server, "mixed.example", "ds-wanted", { state: "blocked" });
+  test("a nameserver that lacks our key makes the delegation count as stuck", async () => {
+    await untilStep(server, "mixed.example", "move", { state: "blocked" });
     await eventually(async () => expect((await api.read("/v1/status")).stuckDelegations).toBe(1));
   });
 

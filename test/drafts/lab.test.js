@@ -1,6 +1,6 @@
 import { beforeAll, expect, test, vi } from "vitest";
 import { createOutbound } from "../../src/lookout/outbound.ts";
-import { coreSettings } from "../../src/server/contract/config.ts";
+import { coreSettings } from "../../src/plugin/contract/config.ts";
 import { callServer } from "../../src/server/control.ts";
 import { Flag, Type } from "../../src/wire/codes.ts";
 import { decodeMessage } from "../../src/wire/message.ts";

@@ -80,7 +80,10 @@ describe("a running server", () => {
     expect(await rdatasAt(server, signal, "CDS")).toEqual(await rdatasAt(server, "shop.test", "CDS"));
     for (const name of [signal, "shop.test"]) expect(await rdatasAt(server, name, "CDNSKEY")).toEqual([]);
     const { stdout, stderr } = await server.cli("ds", "shop.test", "--json");
-    expect([JSON.parse(stdout).ds.length, stderr]).toEqual([3, ""]);
+    expect([JSON.parse(stdout).ds.length, stderr]).toEqual([
+      3,
+      expect.stringMatching(/^warning: outbound.resolver is not set.*\n$/),
+    ]);
   });
 
   test("changes nothing in a zone whose policy does not ask, though the numbers are given", async () => {

@@ -91,7 +91,7 @@ class World {
     await Promise.all([...work, ...this.#served().map(follow), kill()]);
     if (registry.silent) this.#takeNotifications();
     this.hazards.checkLog();
-    for (const witness of this.witnesses.values()) witness.checkKeyFile();
+    for (const witness of this.witnesses.values()) await witness.checkKeyFile();
   }
 
   /** A further kill, while the server recovers from the last. */

@@ -155,13 +155,14 @@ export class Hazards {
     }
   }
 
-  /** The parent lists only the operator's nameservers, so Unbound has no cause to go to the trap. */
+  /** The parent does not list the trap, so Unbound has no cause to go there. */
   async #addChildren() {
     const [lab, server] = [this.#lab, this.#server];
     const zones = [PATIENT, ...Object.keys(HELD_BACK)];
     const knot = lab.address(2, 1);
     await lab.update("example", [
       ...zones.flatMap((zone) => OPERATOR_NS.map((host) => `add ${zone}. NS ${host}`)),
+      `add unsignalled.example. NS ${UNSIGNALLED}`,
       ...[STALE, UNSIGNALLED].map((host) => `add ${host} A ${knot}`),
       `add ${TRAP.host} A ${TRAP.address}`,
       `add ${dsync("bait._dsync.example.", "CDS", { target: TRAP.host.slice(0, -1) })}`,

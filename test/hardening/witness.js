@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { expect } from "vitest";
 import { keyTag } from "../../src/dnssec/algorithms.ts";
 import { dsMatches } from "../../src/dnssec/ds.ts";
+import { Rings } from "../../src/plugins/keys/rings.ts";
 import { KeyFiles } from "../../src/store/key-files.ts";
 import { readU16 } from "../../src/wire/bytes.ts";
 import { Type } from "../../src/wire/codes.ts";
@@ -60,8 +61,8 @@ export class Witness {
   }
 
   /** Every key last seen in the zone is on disk, with its private half. */
-  checkKeyFile() {
-    const ring = new KeyFiles(this.#server.path("keys")).read(this.#origin);
+  async checkKeyFile() {
+    const ring = await new Rings(new KeyFiles(this.#server.path("keys"))).read(this.#origin);
     const stored = [...(ring?.keys ?? []), ...(ring?.former ?? [])].filter(({ privateKey }) => privateKey.d);
     expect(
       stored.map(({ dnskey }) => hex(dnskey)),

@@ -44,8 +44,8 @@ test(`no resolver can see a bogus zone in ${HISTORIES} histories of ${YEARS} yea
   }
 });
 
-const MACHINE = "src/dnssec/keys/machine.ts";
-const REQUEST = "src/dnssec/keys/request.ts";
+const MACHINE = "src/plugins/keys/lifecycle/machine.ts";
+const REQUEST = "src/plugins/keys/lifecycle/request.ts";
 const KEEPER = "src/plugins/keys/keeper.ts";
 
 /** Halves the wait that `call` starts, for records in one state. */
@@ -67,7 +67,7 @@ const MUTATIONS = {
     "(expiry(ttls.dnskey, now) - now)",
     "(expiry(ttls.dnskey, now) - now) / 2",
   ],
-  propagation: ["src/dnssec/keys/moment.ts", "clear + policy.propagationDelay <= now", "clear <= now"],
+  propagation: ["src/plugins/keys/lifecycle/moment.ts", "clear + policy.propagationDelay <= now", "clear <= now"],
   "the last of the parent's servers": [
     REQUEST,
     "!isAmong(ring, key, parent.onAny) && newer.some((other) => isAmong(ring, other, parent.onAll))",
@@ -76,20 +76,20 @@ const MUTATIONS = {
   "the parent to show a newer DS": [REQUEST, "isAmong(ring, other, parent.onAll)", 'other.ds.state === "wanted"'],
   "a new look at the parent": [REQUEST, 'return via !== "dns" || isFresh;', "return true;"],
   "the previous signer's DNSKEY to leave caches": [MACHINE, "Math.max(dnskeyTtl, zoneTtl)", "dnskeyTtl"],
-  "a TTL that was lowered": ["src/dnssec/keys/caches.ts", "horizon: expiry(memory, now)", "horizon: now"],
+  "a TTL that was lowered": ["src/plugins/keys/lifecycle/caches.ts", "horizon: expiry(memory, now)", "horizon: now"],
   "a TTL that was lowered before signing": [KEEPER, "withUnsignedPast(known, unsigned)", "known"],
   "our secondaries": [KEEPER, " && this.#lagging(previous).length === 0", ""],
   "a change to be published": [KEEPER, "shows(previous, ring, withCds) && this.", "this."],
-  "true time after the clock jumps": ["src/dnssec/keys/ring.ts", "wait.clear + seconds", "wait.clear"],
+  "true time after the clock jumps": ["src/plugins/keys/lifecycle/ring.ts", "wait.clear + seconds", "wait.clear"],
 };
 
 const STRICT_MUTATIONS = {
   "the zone to be fully signed before the strict flag": [
-    "src/dnssec/keys/strictness.ts",
+    "src/plugins/keys/lifecycle/strictness.ts",
     'ring.coverage[number]?.state === "omnipresent" && ring.keys.some(signsKeys)',
     "ring.coverage[number]",
   ],
-  "a flagged DNSKEY to leave caches": ["src/dnssec/keys/ring.ts", " || isStillDemanded(ring, key)", ""],
+  "a flagged DNSKEY to leave caches": ["src/plugins/keys/lifecycle/ring.ts", " || isStillDemanded(ring, key)", ""],
   "a strict algorithm to leave caches before it returns": [MACHINE, " && !isLeaving(keys, shown)", ""],
 };
 

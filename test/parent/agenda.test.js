@@ -108,7 +108,7 @@ test.each([
   const resolve = async (_name, _type, { fresh }) =>
     asked.push(fresh) && { rcode: 0, flags: fresh || isSound ? Flag.AD : 0, answers: [] };
   const survey = {
-    outbound: { resolve },
+    resolve,
     addressesOf: async () => ["192.0.2.1"],
     cached: async () => [],
     askAll: async () => ({ replies: [], failures: [], skipped: [] }),

@@ -32,7 +32,7 @@ describeWithLab(...VERIFIERS)(
       await lab.delegate("shop.test");
       server.writeZone("shop.test", labZone("www A 192.0.2.1\n*.wild TXT hello"));
       expect((await lab.untilSecure("www.shop.test", "A")).answer[0].data).toBe("192.0.2.1");
-      expect(lab.registry.received("shop.test")).toMatchObject([{ outcome: "bootstrapped" }]);
+      await eventually(() => expect(lab.registry.received("shop.test")).toMatchObject([{ outcome: "bootstrapped" }]));
       await lab.untilSecure("any.wild.shop.test", "TXT");
       expect(await lab.resolve("none.shop.test", "A")).toMatchObject({
         rcode: "NXDOMAIN",

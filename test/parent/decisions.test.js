@@ -2,11 +2,11 @@ import { describe, expect, test } from "vitest";
 import { DELETE_CDS, dsOf } from "../../src/dnssec/ds.ts";
 import { Survey } from "../../src/lookout/survey/index.ts";
 import { glimpse, observeDs } from "../../src/lookout/survey/parent.ts";
-import { compareDs, lacksOnlyDrafts } from "../../src/lookout/survey/request.ts";
+import { compareDs } from "../../src/lookout/survey/request.ts";
 import { socketFailure } from "../../src/net/outbound/error.ts";
 import { OutboundError } from "../../src/net/outbound/index.ts";
 import { isStuck, nextLook, notifyAt, track, withAttempt, withView } from "../../src/plugins/parent-sync/progress.ts";
-import { unaskedChanges } from "../../src/plugins/parent-sync/wishes.ts";
+import { lacksOnlyDrafts, unaskedChanges } from "../../src/plugins/parent-sync/wishes.ts";
 import { Flag, Type } from "../../src/wire/codes.ts";
 import { parseName } from "../../src/wire/name.ts";
 

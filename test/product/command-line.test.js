@@ -12,7 +12,6 @@ import {
 } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
-import { EXAMPLES } from "../../src/cli/examples.ts";
 import { createProgram } from "../../src/cli/program.ts";
 import { stateDirectoryOf } from "../../src/server/config/document.ts";
 import { dig, lookup } from "../support/dig.js";
@@ -232,7 +231,7 @@ test("every command has a description and an example, and every example is a val
   const pathOf = (command) => (command.parent ? `${pathOf(command.parent)} ${command.name()}` : command.name());
   const shown = new Set();
   let commands;
-  for (const example of EXAMPLES) {
+  for (const example of (await createProgram("0")).examples) {
     const program = await createProgram("0");
     commands = leaves(program);
     for (const command of commands) command.action(() => void shown.add(pathOf(command)));

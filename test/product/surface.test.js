@@ -1,21 +1,34 @@
 import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { parse } from "yaml";
+import { parse, stringify } from "yaml";
 import { z } from "zod";
 import { createProgram } from "../../src/cli/program.ts";
 import * as library from "../../src/index.ts";
-import { GUARDED_ROUTES, OPEN_ROUTES } from "../../src/plugins/api/routes.ts";
+import * as door from "../../src/plugin/index.ts";
+import { openApiOf } from "../../src/plugins/api/openapi.ts";
+import { operationsWith } from "../../src/plugins/api/router.ts";
 import { jsonSchemaOf } from "../../src/server/config/json-schema.ts";
 import { ROOT } from "../support/tools.js";
 
 /** What users rely on, one fact a line. A line that is recorded can never be taken back. */
 const SURFACE = join(import.meta.dirname, "surface.txt");
 const SCHEMA = join(ROOT, "signalbox.schema.json");
+const OPENAPI = join(ROOT, "docs/openapi.yaml");
 const isRecording = process.env.SIGNALBOX_RECORD === "1";
 
 const read = (path) => readFileSync(path, "utf8");
 const schema = JSON.parse(JSON.stringify(jsonSchemaOf(library.builtinPlugins)));
+
+const operations = operationsWith(library.builtinPlugins.flatMap((plugin) => plugin.routes?.() ?? []));
+
+/** The names in a source file's `export { ... }` and `export type` statements, values and types alike. */
+function namesExportedBy(path) {
+  const statements = read(join(ROOT, path)).matchAll(/^export (?:(?:type )?\{([^}]+)\}|(?:type|interface) (\w+))/gm);
+  return [...statements]
+    .flatMap(([, list, single]) => (list ?? single).match(/\w+/g))
+    .filter((name) => name !== "type");
+}
 
 function* exportsOf() {
   for (const name of Object.keys(library)) yield `export ${name}`;
@@ -23,10 +36,8 @@ function* exportsOf() {
   for (const [group, members] of Object.entries({ setting, Type, Rcode }))
     for (const name of Object.keys(members)) yield `export ${group}.${name}`;
   for (const { name } of library.builtinPlugins) yield `plugin ${name}`;
-  const sources = ["src/index.ts", "src/server/toolkit.ts"].map((path) => read(join(ROOT, path))).join("");
-  for (const [, list, single] of sources.matchAll(/^export (?:type \{([^}]+)\}|(?:type|interface) (\w+))/gm)) {
-    for (const name of (list ?? single).match(/\w+/g)) yield `type ${name}`;
-  }
+  for (const name of namesExportedBy("src/index.ts")) if (!(name in library)) yield `type ${name}`;
+  for (const name of namesExportedBy("src/plugin/index.ts")) yield `${name in door ? "export" : "type"} plugin/${name}`;
 }
 
 function* commandsOf(command, path) {
@@ -55,18 +66,12 @@ function* keysOf(node, path) {
   }
 }
 
-function* routes() {
-  for (const [path, methods] of Object.entries({ ...OPEN_ROUTES, ...GUARDED_ROUTES })) {
-    for (const method of Object.keys(methods)) yield `route ${method} ${path}`;
-  }
-}
-
 test("no export, command, flag, route or configuration key is removed or changed", async () => {
   const now = new Set([
     ...exportsOf(),
     ...commandsOf(await createProgram("0"), "signalbox"),
     ...keysOf(schema, ""),
-    ...routes(),
+    ...operations.map(({ method, path }) => `route ${method} ${path}`),
   ]);
   const recorded = read(SURFACE).split("\n").filter(Boolean);
   const gone = recorded.filter((line) => !now.has(line));
@@ -75,6 +80,13 @@ test("no export, command, flag, route or configuration key is removed or changed
   if (isRecording) writeFileSync(SURFACE, `${[...now].sort().join("\n")}\n`);
   else if (added.length > 0)
     process.stderr.write(`Not guarded yet; \`npm run record\` adds them:\n${added.join("\n")}\n`);
+});
+
+test("the OpenAPI description is the one that the routes give", () => {
+  const description = JSON.parse(JSON.stringify(openApiOf(operations)));
+  const text = `# Written by \`npm run record\` from the routes' schemas.\n${stringify(description, { lineWidth: 120 })}`;
+  if (isRecording) writeFileSync(OPENAPI, text);
+  expect(read(OPENAPI), "Run `npm run record`").toBe(text);
 });
 
 test("the shipped JSON Schema is the current one", () => {

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { builtinPlugins } from "../../src/plugins/index.ts";
 import { loadConfig } from "../../src/server/config/load.ts";
-import { State } from "../../src/store/state.ts";
+import { LmdbState } from "../../src/store/lmdb-state.ts";
 import { parseName } from "../../src/wire/name.ts";
 import { dig, lookup } from "../support/dig.js";
 import { FAST_POLICY, Signalbox, signalbox, zoneText } from "../support/signalbox.js";
@@ -135,7 +135,7 @@ describeWith("dig")("the server", () => {
 
   it("refuses state that a later release wrote", async () => {
     const server = new Signalbox({ zones });
-    const state = new State(server.path("state"));
+    const state = new LmdbState(server.path("state"));
     await state.table("zones", { version: 99 }).put("later", true);
     await state.close();
     expect(await refusal(server)).toMatch(/written by a later signalbox \(zones format 99/);

@@ -2,7 +2,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, it, vi } from "vitest";
 import { Scheduler } from "../../src/server/scheduler.ts";
-import { State } from "../../src/store/state.ts";
+import { LmdbState } from "../../src/store/lmdb-state.ts";
 import { compareNames, formatName, parseName } from "../../src/wire/name.ts";
 import { formatRecord } from "../../src/wire/rdata/index.ts";
 import { ZoneData } from "../../src/zone/data.ts";
@@ -142,7 +142,7 @@ describe("the state database", () => {
   it("migrates a table once, and keeps tables and shared memory apart and whole", async () => {
     const directory = scratch();
     const shared = new Uint8Array(new SharedArrayBuffer(5000)).fill(7);
-    let state = new State(directory);
+    let state = new LmdbState(directory);
     await Promise.all([
       state.table("a", { version: 1 }).put("\xff\0", 20),
       state.table("ab", { version: 1 }).put("x", 1),
@@ -150,7 +150,7 @@ describe("the state database", () => {
     ]);
     for (let round = 0; round < 2; round++) {
       await state.close();
-      state = new State(directory);
+      state = new LmdbState(directory);
       expect(state.table("a", { version: 2, migrate: (value) => value + 1 }).get("\xff\0")).toBe(21);
     }
     expect([...state.table("a", { version: 2 }).entries()]).toEqual([["\xff\0", 21]]);
@@ -165,7 +165,11 @@ describe("the import check", () => {
     ["zone/a.ts", 'import { readFileSync } from "node:fs";', "is pure"],
     ["dnssec/a.ts", "export const now = Date.now();", "reads the clock"],
     ["plugins/one/a.ts", 'export { b } from "../two/b.ts";', "never import one another"],
-    ["plugins/one/a.ts", 'const b = await import("../../server/core.ts");', "only server/contract"],
+    ["plugins/one/a.ts", 'const b = await import("../../server/core.ts");', "only signalbox/plugin"],
+    ["plugins/one/a.ts", 'import { Type } from "../../wire/codes.ts";', "only signalbox/plugin"],
+    ["plugins/one/a.ts", 'import { Type } from "../../plugin/index.ts";', "only signalbox/plugin"],
+    ["plugins/one/a.ts", 'import { Type } from "signalbox";', "as signalbox/plugin"],
+    ["server/a.ts", 'import { Type } from "signalbox/plugin";', "only plugins import"],
   ])("refuses %s with %j", async (file, text, reason) => {
     const result = await run(process.execPath, [join(ROOT, "scripts/check-imports.js"), scratch({ [file]: text })]);
     expect(result).toMatchObject({ code: 1, stderr: expect.stringContaining(reason) });

@@ -1,6 +1,6 @@
 import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { expect, it } from "vitest";
-import { State } from "../../src/store/state.ts";
+import { LmdbState } from "../../src/store/lmdb-state.ts";
 import { parseName } from "../../src/wire/name.ts";
 import { axfr, dig, lookup, parseRecords, serialOf, VERIFIERS, verifyZone } from "../support/dig.js";
 import { FAST_POLICY, Signalbox, zoneText } from "../support/signalbox.js";
@@ -146,7 +146,7 @@ describeWith(...VERIFIERS)("a zone's versions", () => {
     const server = await start("www A 192.0.2.1");
     await axfr(server, ORIGIN);
     await server.stop();
-    const state = new State(server.path("state"));
+    const state = new LmdbState(server.path("state"));
     const bytes = state.readBlob(kind, parseName(ORIGIN), (stored) => stored.slice());
     bytes[Buffer.from(bytes).indexOf(Buffer.of(192, 0, 2, 1)) + 3] = 66;
     await state.writeBlob(kind, parseName(ORIGIN), bytes);

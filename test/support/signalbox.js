@@ -33,10 +33,11 @@ export function zoneText(body = "", { ns = ["ns1.operator.example."], serial = 1
 
 /** A real `signalbox serve` in a directory of its own. `zones` maps origins, without the final dot, to zone text. */
 export class Signalbox {
-  constructor({ config = {}, zones = {}, files = {}, env = {} } = {}) {
+  constructor({ config = {}, zones = {}, files = {}, env = {}, program = CLI } = {}) {
     this.directory = scratch({ "zones/.keep": "", ...files });
     this.configFile = this.path("signalbox.yaml");
     this.env = env;
+    this.program = program;
     this.listen = config.listen ?? [`127.0.0.1:${freshPort()}`];
     const [, address, port] = /^\[?(.*?)\]?:(\d+)$/.exec(this.listen[0]);
     this.address = address;
@@ -69,7 +70,7 @@ export class Signalbox {
   /** Resolves once the server answers and has loaded its zones. */
   async start() {
     const env = { ...process.env, ...this.env };
-    this.process = daemon(process.execPath, [CLI, "serve", "-c", this.configFile], { env });
+    this.process = daemon(process.execPath, [this.program, "serve", "-c", this.configFile], { env });
     await eventually(() => {
       if (!/zones? loaded in/.test(this.log()) && this.process.child.exitCode === null) throw new Error(this.log());
     });

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { createOutbound } from "../../src/lookout/outbound.ts";
-import { coreSettings } from "../../src/server/contract/config.ts";
+import { coreSettings } from "../../src/plugin/contract/config.ts";
 import { decodeMessage } from "../../src/wire/message.ts";
 import { encodeMessage } from "../../src/wire/message-writer.ts";
 import { displayName, lowerName, parseName } from "../../src/wire/name.ts";

@@ -19,7 +19,7 @@ test(`in ${HISTORIES} lives of a domain, we cause no bogus instant and tell no l
   expect([...seen]).toEqual(expect.arrayContaining([...Object.keys({ ...ARRIVALS, ...EPISODES }), ...mishaps]));
 });
 
-const [KEYS, SYNC] = ["src/dnssec/keys", "src/plugins/parent-sync"];
+const [KEYS, SYNC] = ["src/plugins/keys/lifecycle", "src/plugins/parent-sync"];
 const NAMESERVERS = `${SYNC}/nameservers.ts`;
 const REQUEST = `${KEYS}/request.ts`;
 
@@ -43,7 +43,7 @@ const FAULTS = {
   ],
   "a new registration waits": [
     "waits for nothing",
-    [`${SYNC}/lookout.ts`, "hasGap && earlier?.hosts.length === 0", "earlier?.hosts.length === 0"],
+    [`${SYNC}/watcher.ts`, "hasGap && earlier?.hosts.length === 0", "earlier?.hosts.length === 0"],
   ],
   "a rollover does not wait for the old provider's servers": [
     Bogus,
@@ -108,7 +108,7 @@ const FAULTS = {
   "a DS that came and went is not allowed for": [
     Bogus,
     [`${KEYS}/machine.ts`, "parent.presumedTtl ?? 0", "0"],
-    [`${SYNC}/lookout.ts`, "known?.stale && !hasDs", "false"],
+    [`${SYNC}/watcher.ts`, "known?.stale && !hasDs", "false"],
   ],
   "a rollover does not wait for the real NS set": [
     Bogus,

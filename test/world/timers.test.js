@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { advance } from "../../src/dnssec/keys/machine.ts";
-import { emptyRing, newKey } from "../../src/dnssec/keys/ring.ts";
+import { advance } from "../../src/plugins/keys/lifecycle/machine.ts";
+import { emptyRing, newKey } from "../../src/plugins/keys/lifecycle/ring.ts";
 import { parseName } from "../../src/wire/name.ts";
 import { axfr, dig, parseRecords, VERIFIERS, verifyZone } from "../support/dig.js";
 import { untilStep } from "../support/lab/status.js";

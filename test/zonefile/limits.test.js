@@ -2,7 +2,7 @@ import { generateKeyPairSync } from "node:crypto";
 import { symlinkSync, truncateSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { readSmallZoneFile } from "../../src/store/zone-files.ts";
+import { ifSmall, readZoneFile } from "../../src/store/zone-files.ts";
 import { parseName } from "../../src/wire/name.ts";
 import { signalbox } from "../support/signalbox.js";
 import { output, save, scratch } from "../support/tools.js";
@@ -65,9 +65,10 @@ test.each([
 test("the reverse zone of a /16 is within the limits, but is not read as a small file", () => {
   const { recordCount, errors, path, root } = read(`${APEX}$GENERATE 0-65535 a$ PTR host-$.other.\n`);
   expect([recordCount, errors]).toEqual([65_538, []]);
-  expect(readSmallZoneFile({ path, root, origin: parseName("example") })).toBeUndefined();
+  const readSmall = () => ifSmall((spend) => readZoneFile({ path, root, origin: parseName("example") }, spend));
+  expect(readSmall()).toBeUndefined();
   save(path, APEX);
-  expect(readSmallZoneFile({ path, root, origin: parseName("example") }).recordCount).toBe(2);
+  expect(readSmall().recordCount).toBe(2);
 });
 
 describe("nothing hangs or leaks through", () => {

@@ -1,10 +1,10 @@
 import { mkdirSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { stringify } from "yaml";
+import { definePlugin, type Host } from "../../plugin/contract/plugin.ts";
+import type { ZoneEvent } from "../../plugin/contract/status.ts";
+import type { Version } from "../../plugin/contract/zone.ts";
 import { builtinPlugins } from "../../plugins/index.ts";
-import { definePlugin, type Host } from "../../server/contract/plugin.ts";
-import type { ZoneEvent } from "../../server/contract/status.ts";
-import type { Version } from "../../server/contract/zone.ts";
 import { Server } from "../../server/server.ts";
 import { displayName, type Name, ROOT } from "../../wire/name.ts";
 import type { RRset } from "../../wire/record.ts";

@@ -1,7 +1,7 @@
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { type AddressInfo, createServer, isIPv6 } from "node:net";
-import { Refusal } from "../../server/contract/plugin.ts";
+import { Refusal } from "../../plugin/contract/refusal.ts";
 
 /** Where the three parties listen. Nameservers are found by address alone, so they share one port. */
 export interface Stage {

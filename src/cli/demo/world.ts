@@ -2,7 +2,7 @@ import { isIPv6 } from "node:net";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { formatEndpoint } from "../../net/address.ts";
-import { Refusal } from "../../server/contract/plugin.ts";
+import { Refusal } from "../../plugin/contract/refusal.ts";
 import { Type } from "../../wire/codes.ts";
 import { displayName, formatName, type Name, parseName, ROOT } from "../../wire/name.ts";
 import { formatRdata } from "../../wire/rdata/index.ts";

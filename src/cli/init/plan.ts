@@ -1,6 +1,6 @@
 import { isIP } from "node:net";
 import type { Endpoint } from "../../net/address.ts";
-import { Refusal } from "../../server/contract/plugin.ts";
+import { Refusal } from "../../plugin/contract/refusal.ts";
 import { displayName, isWithin, labelCount, type Name } from "../../wire/name.ts";
 import { parseOrigin } from "../../zonefile/file-name.ts";
 

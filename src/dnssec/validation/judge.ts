@@ -3,7 +3,7 @@ import { Type } from "../../wire/codes.ts";
 import { displayName, type Name } from "../../wire/name.ts";
 import { decodeSoa } from "../../wire/soa.ts";
 import { RRSIG_ALGORITHM } from "../rrsig.ts";
-import type { Budget } from "./budget.ts";
+import { Budget } from "./budget.ts";
 import { type Chain, isDelegation, nsec3Chain, nsecChain, usableNsec3 } from "./chains.ts";
 import { proveExpansion, proveNameError, proveNoData } from "./denial.ts";
 import type { Statement } from "./response.ts";
@@ -108,4 +108,9 @@ export function verdictOnChild({ statement, verdict, unsignedCut }: Judgement): 
   if (statement.kind !== "answer") return unsignedCut ? insecure(`${child} is delegated without a DS`) : undefined;
   if (usableDs(statement.rrset?.rdatas ?? []).length > 0) return SECURE;
   return insecure(`no DS of ${child} has a known algorithm and digest type`, Cause.UNSUPPORTED_ALGORITHM);
+}
+
+/** The verdict on one statement by itself, under the keys of its zone. */
+export function judgeStatement(statement: Statement, keys: ZoneKeys, now: number): Verdict {
+  return judge(statement, { ...keys, strict: [] }, now, new Budget()).verdict;
 }

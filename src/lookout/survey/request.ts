@@ -1,4 +1,3 @@
-import { type DraftCodes, keyDs } from "../../dnssec/drafts/code-points.ts";
 import { dsOf, isDeleteCdnskey, isDeleteCds } from "../../dnssec/ds.ts";
 import { compareBytes, equalBytes } from "../../wire/bytes.ts";
 import { Type } from "../../wire/codes.ts";
@@ -45,9 +44,4 @@ const covers = (set: Rdatas, subset: Rdatas): boolean => subset.every((ds) => ha
 export function compareDs(wanted: Rdatas, { onAll, onAny }: ParentDs): "done" | "spreading" | "differs" {
   if (covers(onAll, wanted) && covers(wanted, onAny)) return "done";
   return covers(onAny, wanted) && covers(wanted, onAll) ? "spreading" : "differs";
-}
-
-/** Whether the parent has what is wanted but for some records of the drafts, and nothing that is not wanted. */
-export function lacksOnlyDrafts(wanted: Rdatas, { onAll, onAny }: ParentDs, codes: DraftCodes): boolean {
-  return covers(onAll, keyDs(wanted, codes)) && covers(wanted, onAny) && !covers(onAll, wanted);
 }

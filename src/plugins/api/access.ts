@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import type { IncomingHttpHeaders } from "node:http";
 import { isIP } from "node:net";
 import { resolve } from "node:path";
-import { Refusal } from "../../server/contract/plugin.ts";
+import { Refusal } from "signalbox/plugin";
 import { HttpError } from "./http.ts";
 import { type ApiSettings, TOKEN, TOKEN_RULE } from "./settings.ts";
 

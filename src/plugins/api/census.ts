@@ -1,5 +1,5 @@
 import { setImmediate, setTimeout as sleep } from "node:timers/promises";
-import type { Name } from "../../wire/name.ts";
+import type { Name } from "signalbox/plugin";
 import { type Row, rowOf } from "./rows.ts";
 import type { ApiHost } from "./settings.ts";
 

@@ -1,33 +1,27 @@
-import { ALGORITHMS, KeyFlag, keyTag } from "../../dnssec/algorithms.ts";
-import { dsMatches, isDeleteCds } from "../../dnssec/ds.ts";
-import { signalingName } from "../../dnssec/signaling.ts";
-import type { Step } from "../../server/contract/status.ts";
-import type { Zone } from "../../server/contract/zone.ts";
-import { readU16 } from "../../wire/bytes.ts";
-import { Type } from "../../wire/codes.ts";
-import { displayName, formatName, hostOf, type Name } from "../../wire/name.ts";
-import { formatRdata } from "../../wire/rdata/index.ts";
+import {
+  ALGORITHMS,
+  dataOf,
+  displayName,
+  dsMatches,
+  formatName,
+  formatRdata,
+  hostOf,
+  isDeleteCds,
+  KeyFlag,
+  keyTag,
+  type Name,
+  readU16,
+  signalingName,
+  Type,
+  type Zone,
+} from "signalbox/plugin";
 import type { ApiHost } from "./settings.ts";
 import type { Chain, ChainDs, ChainKey, ChainNameserver, DsView } from "./views.ts";
-
-/** What the `consistent` step has in its data for each server that was asked. */
-interface Finding {
-  readonly host: string;
-  readonly problem: string | null;
-}
-
-function stepNamed(host: ApiHost, origin: Name, name: string): Step | undefined {
-  return host.status(origin)?.steps.find((step) => step.name === name);
-}
 
 export function dsViewOf(host: ApiHost, { origin }: Zone): DsView {
   const fact = host.fact(origin, "parentDs");
   const texts = (records: readonly Uint8Array[]): string[] => records.map((rdata) => formatRdata(Type.DS, rdata));
-  // The step has none for as long as a DS would make any answer bogus.
-  const { ds = [], warning } = (stepNamed(host, origin, "cds-published")?.data ?? {}) as {
-    ds?: string[];
-    warning?: string;
-  };
+  const { ds = [], warning } = dataOf(host.status(origin), "cds-published") ?? {};
   return {
     zone: displayName(origin),
     wanted: ds,
@@ -73,8 +67,9 @@ function describeKey(dnskey: Uint8Array, all: readonly Uint8Array[]): ChainKey {
 }
 
 function describeNameservers(host: ApiHost, origin: Name, rdatas: readonly Uint8Array[]): ChainNameserver[] {
-  const signals = (stepNamed(host, origin, "signalled")?.data?.names ?? []) as string[];
-  const findings = (stepNamed(host, origin, "consistent")?.data?.servers ?? []) as Finding[];
+  const status = host.status(origin);
+  const signals = dataOf(status, "signalled")?.names ?? [];
+  const findings = dataOf(status, "consistent")?.servers ?? [];
   const signalOf = new Map<string, string | null>();
   for (const name of rdatas.map(hostOf)) {
     const signal = signalingName(origin, name);

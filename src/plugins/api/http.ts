@@ -1,5 +1,5 @@
 import type { IncomingMessage } from "node:http";
-import type { z } from "zod";
+import type { z } from "signalbox/plugin";
 
 export interface Reply {
   readonly status: number;

@@ -1,5 +1,4 @@
-import { definePlugin, type Hooks, Refusal } from "../../server/contract/plugin.ts";
-import type { Name } from "../../wire/name.ts";
+import { definePlugin, type Hooks, type Name, Refusal } from "signalbox/plugin";
 import type { Service } from "./service.ts";
 import { type ApiHost, settings } from "./settings.ts";
 

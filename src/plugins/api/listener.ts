@@ -1,9 +1,7 @@
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
 import { pipeline } from "node:stream/promises";
-import type { Logger } from "pino";
-import { type Endpoint, formatEndpoint } from "../../net/address.ts";
-import { Refusal } from "../../server/contract/plugin.ts";
+import { type Endpoint, formatEndpoint, type Logger, Refusal } from "signalbox/plugin";
 import { HttpError, json, type Reply } from "./http.ts";
 
 const MAX_CONNECTIONS = 256;

@@ -1,8 +1,5 @@
-import { MILESTONES, type Step, type ZoneStatus } from "../../server/contract/status.ts";
-import type { Name } from "../../wire/name.ts";
-import type { Totals } from "./views.ts";
-
-export const STATES = ["not-loaded", ...MILESTONES] as const;
+import { dataOf, type Name, type Step, type StepData, type ZoneStatus } from "signalbox/plugin";
+import { state as stateSchema, type Totals } from "./views.ts";
 
 /** When one of these steps is blocked, the parent's side of the delegation will not come right by itself. */
 const DELEGATION_STEPS = [
@@ -18,12 +15,7 @@ const DELEGATION_STEPS = [
 ];
 const LOAD_STEPS = ["loaded", "publishing", "file", "primary"];
 
-/** What the `secondaries` step has in its data for each. */
-interface Copy {
-  readonly address: string;
-  readonly state: string;
-  readonly lag: number;
-}
+type Copy = StepData["secondaries"]["secondaries"][number];
 
 /** What listing and counting need of a zone. */
 export interface Row extends Pick<ZoneStatus, "zone" | "state"> {
@@ -46,12 +38,12 @@ export function rowOf(origin: Name, { zone, state, steps }: ZoneStatus, expiresA
 function copiesBehind(steps: readonly Step[]): readonly Copy[] {
   const step = steps.find(({ name }) => name === "secondaries");
   if (!step || step.state === "done") return NONE;
-  const copies = (step.data?.secondaries ?? NONE) as readonly Copy[];
+  const copies = dataOf({ steps }, "secondaries")?.secondaries ?? NONE;
   return copies.filter(({ state }) => state !== "current" && state !== "unwatched");
 }
 
 export function totalsOf(rows: Iterable<Row>): Totals {
-  const states = Object.fromEntries(STATES.map((state) => [state, 0])) as Record<Row["state"], number>;
+  const states = Object.fromEntries(stateSchema.options.map((state) => [state, 0])) as Record<Row["state"], number>;
   const counts = { zones: 0, blocked: 0, failingLoads: 0, stuckDelegations: 0 };
   const secondaries = new Map<string, { address: string; zones: number; lag: number }>();
   let soonest: Row | undefined;

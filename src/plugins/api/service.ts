@@ -1,10 +1,11 @@
 import type { Server } from "node:http";
 import { isDeepStrictEqual } from "node:util";
-import { type Endpoint, formatEndpoint } from "../../net/address.ts";
+import { type Endpoint, formatEndpoint } from "signalbox/plugin";
 import { Access } from "./access.ts";
 import { Census } from "./census.ts";
 import { close, listen } from "./listener.ts";
-import { dispatch } from "./routes.ts";
+import type { Operation } from "./operation.ts";
+import { dispatch, operationsWith } from "./router.ts";
 import type { ApiHost, ApiSettings } from "./settings.ts";
 import { ZoneEditor } from "./zone-editor.ts";
 
@@ -13,11 +14,13 @@ export class Service {
   readonly census: Census;
   readonly #host: ApiHost;
   readonly #editor: ZoneEditor;
+  readonly #operations: readonly Operation[];
   #access: Access | undefined;
   #listening: { readonly endpoint: Endpoint; readonly server: Server } | undefined;
 
   constructor(host: ApiHost) {
     this.#host = host;
+    this.#operations = operationsWith(host.routes());
     this.census = new Census(host);
     this.#editor = new ZoneEditor(host);
   }
@@ -30,7 +33,11 @@ export class Service {
     this.#access = access;
     if (isDeepStrictEqual(endpoint, this.#listening?.endpoint)) return;
     const parts = { host, census: this.census, editor: this.#editor };
-    const server = await listen(endpoint, (request) => dispatch(parts, this.#access ?? access, request), host.log);
+    const server = await listen(
+      endpoint,
+      (request) => dispatch(this.#operations, parts, this.#access ?? access, request),
+      host.log,
+    );
     void this.close();
     this.#listening = { endpoint, server };
     host.log.info(`API and dashboard on http://${formatEndpoint(endpoint)}/`);

@@ -1,6 +1,4 @@
-import { z } from "zod";
-import type { Host } from "../../server/contract/plugin.ts";
-import { endpoint, list } from "../../server/contract/schema.ts";
+import { type Host, setting, z } from "signalbox/plugin";
 
 /** The characters of RFC 6750 §2.1, and too many of them to guess. */
 export const TOKEN = /^[\w.~+/-]{16,}=*$/;
@@ -11,10 +9,10 @@ const hostName = z.string().regex(/^[\w.-]+$/, "expected a host name, with no sc
 export const settings = {
   api: z
     .strictObject({
-      listen: endpoint.prefault("127.0.0.1:8053"),
+      listen: setting.endpoint.prefault("127.0.0.1:8053"),
       token: z.string().regex(TOKEN, TOKEN_RULE).optional(),
       "token-file": z.string().min(1).optional(),
-      hosts: list(hostName).default([]),
+      hosts: setting.list(hostName).default([]),
     })
     .refine((api) => (api.token === undefined) !== (api["token-file"] === undefined), {
       error: "the API needs either `token-file` or `token`",

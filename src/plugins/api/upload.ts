@@ -1,9 +1,7 @@
 import { createHash, randomUUID } from "node:crypto";
 import { chmod, mkdir, open, rename, rm, stat } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
-import { syncDirectory } from "../../store/durable-directory.ts";
-import type { Name } from "../../wire/name.ts";
-import { type Diagnostic, headline } from "../../zonefile/diagnostics.ts";
+import { type Diagnostic, headline, type Name, syncDirectory } from "signalbox/plugin";
 import { HttpError } from "./http.ts";
 import type { ApiHost } from "./settings.ts";
 

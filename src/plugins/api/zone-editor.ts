@@ -3,14 +3,20 @@ import { type FileHandle, open, unlink } from "node:fs/promises";
 import type { IncomingMessage } from "node:http";
 import { basename, dirname, join, sep } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { isSignalingZone } from "../../dnssec/signaling.ts";
-import { syncDirectory } from "../../store/durable-directory.ts";
-import { realPathOf } from "../../store/zone-sources.ts";
-import { displayName, type Name } from "../../wire/name.ts";
-import { originOfFileName } from "../../zonefile/file-name.ts";
+import {
+  displayName,
+  isSignalingZone,
+  type Name,
+  originOfFileName,
+  realPathOf,
+  syncDirectory,
+  Turns,
+  type ZonePlace,
+} from "signalbox/plugin";
 import { bodyOf, HttpError, json, namesTag, type Reply, stillLoading } from "./http.ts";
 import type { ApiHost } from "./settings.ts";
 import { etagOf, Upload } from "./upload.ts";
+import type { Stored } from "./views.ts";
 
 const ZONE_OCTETS = 64 * 2 ** 20;
 const MAX_FILE_NAME = 255;
@@ -18,18 +24,15 @@ const MAX_FILE_NAME = 255;
 const SERVING_PATIENCE_MS = 5000;
 
 /** Where a zone's text is, or would go. */
-interface Place {
+interface Place extends Omit<ZonePlace, "paths"> {
   readonly path: string;
-  /** Another zone reads the file too. */
-  readonly shared: boolean;
-  /** The configuration names the file. */
-  readonly configured: boolean;
 }
 
 /** Reads, replaces and removes zone files. The files plugin then serves them, as it does any others. */
 export class ZoneEditor {
   readonly #host: ApiHost;
-  readonly #turns = new Map<Name, Promise<unknown>>();
+  /** One change to a zone at a time, so that of two that expect the same tag only one finds it. */
+  readonly #turns = new Turns<Name>();
 
   constructor(host: ApiHost) {
     this.#host = host;
@@ -57,7 +60,7 @@ export class ZoneEditor {
     try {
       const etag = await upload.receive(bodyOf(request, ZONE_OCTETS));
       const diagnostics = await upload.check(this.#host, origin);
-      const isNew = await this.#inTurn(origin, async () => {
+      const isNew = await this.#turns.take(origin, async () => {
         const now = await this.#admit(origin, request);
         if (now.path !== path)
           throw new HttpError(409, "the zone's file was renamed meanwhile", { remedy: "try again" });
@@ -67,7 +70,7 @@ export class ZoneEditor {
       });
       await Promise.race([this.#host.settled(origin), sleep(SERVING_PATIENCE_MS, undefined, { ref: false })]);
       const status = this.#host.status(origin) ?? null;
-      return json({ zone: displayName(origin), diagnostics, status }, isNew ? 201 : 200, { etag });
+      return json({ zone: displayName(origin), diagnostics, status } satisfies Stored, isNew ? 201 : 200, { etag });
     } catch (error) {
       throw this.#explained(error);
     } finally {
@@ -76,7 +79,7 @@ export class ZoneEditor {
   }
 
   delete(origin: Name, request: IncomingMessage): Promise<Reply> {
-    return this.#inTurn(origin, async () => {
+    return this.#turns.take(origin, async () => {
       const { path, etag, configured } = await this.#admit(origin, request);
       if (etag === undefined) throw noFile(origin);
       if (configured) {
@@ -89,13 +92,6 @@ export class ZoneEditor {
       await this.#announce(origin, path, "deleted");
       return { status: 204 };
     });
-  }
-
-  /** One change to a zone at a time, so that of two that expect the same tag only one finds it. */
-  #inTurn<T>(origin: Name, change: () => Promise<T>): Promise<T> {
-    const turn = (this.#turns.get(origin) ?? Promise.resolve()).then(change, change);
-    this.#turns.set(origin, turn);
-    return turn.finally(() => this.#turns.get(origin) === turn && this.#turns.delete(origin));
   }
 
   /** Refuses a change that would reach other zones, or whose condition fails (RFC 9110 §13.2.2). */
@@ -122,9 +118,7 @@ export class ZoneEditor {
     if (!host.isLoaded()) throw stillLoading();
     if (source !== "files") throw new HttpError(409, `${zone} comes from the ${source} plugin, and has no file`);
     if (isSignalingZone(origin)) throw new HttpError(409, "names with a _signal label are kept for signaling zones");
-    const { paths, ...traits } = (await host.command("zone-files", { zone })) as Omit<Place, "path"> & {
-      paths: string[];
-    };
+    const { paths, ...traits } = await host.command("zone-files", { zone });
     if (paths.length > 1) {
       const message = `${paths.length} files hold this zone: ${paths.map((path) => basename(path)).join(" and ")}`;
       throw new HttpError(409, message, { remedy: "remove or rename all but one" });

@@ -1,10 +1,16 @@
-import { encodeDsForNs } from "../../dnssec/drafts/ds-for-ns.ts";
-import { dsMatches, isDeleteCds } from "../../dnssec/ds.ts";
-import { hasKey } from "../../lookout/survey/request.ts";
-import type { Version } from "../../server/contract/zone.ts";
-import { Type } from "../../wire/codes.ts";
-import { hostOf, type Name, nameAt } from "../../wire/name.ts";
-import { hasRecord, type RRset } from "../../wire/record.ts";
+import {
+  dsMatches,
+  encodeDsForNs,
+  hasKey,
+  hasRecord,
+  hostOf,
+  isDeleteCds,
+  type Name,
+  nameAt,
+  type RRset,
+  Type,
+  type Version,
+} from "signalbox/plugin";
 import { ancestorsOf } from "./family.ts";
 
 type Rdatas = readonly Uint8Array[];

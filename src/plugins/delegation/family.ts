@@ -1,4 +1,4 @@
-import { ancestry, type Name, parentOf, ROOT } from "../../wire/name.ts";
+import { ancestry, type Name, parentOf, ROOT } from "signalbox/plugin";
 
 const NONE: ReadonlySet<Name> = new Set();
 

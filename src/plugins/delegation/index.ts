@@ -1,11 +1,23 @@
-import { dsSets, joinDepartures } from "../../dnssec/keys/surroundings.ts";
-import { distinctSets } from "../../lookout/survey/records.ts";
-import { definePlugin, type Hooks, type Host } from "../../server/contract/plugin.ts";
-import type { Step } from "../../server/contract/status.ts";
-import type { Version } from "../../server/contract/zone.ts";
-import { Type } from "../../wire/codes.ts";
-import { displayName, formatName, hostOf, type Name, nameAt, parentOf, ROOT } from "../../wire/name.ts";
-import { hasRecord, sameRecords } from "../../wire/record.ts";
+import {
+  definePlugin,
+  displayName,
+  distinctSets,
+  dsSets,
+  formatName,
+  type Hooks,
+  type Host,
+  hasRecord,
+  hostOf,
+  joinDepartures,
+  type Name,
+  nameAt,
+  parentOf,
+  ROOT,
+  type Step,
+  sameRecords,
+  Type,
+  type Version,
+} from "signalbox/plugin";
 import { delegationOf, leadsToUs } from "./ds.ts";
 import { ancestorsOf, Family } from "./family.ts";
 import { DsKeeper, keptFact } from "./keeper.ts";

@@ -1,11 +1,16 @@
-import type { Host } from "../../server/contract/plugin.ts";
-import type { Step } from "../../server/contract/status.ts";
-import type { Draft, Facts } from "../../server/contract/zone.ts";
-import type { Table } from "../../store/table.ts";
-import { readU16 } from "../../wire/bytes.ts";
-import { Type } from "../../wire/codes.ts";
-import { displayName, type Name } from "../../wire/name.ts";
-import { hasRecord, sameRecords } from "../../wire/record.ts";
+import {
+  type Draft,
+  displayName,
+  type Facts,
+  type Host,
+  hasRecord,
+  type Name,
+  readU16,
+  type Step,
+  sameRecords,
+  type Table,
+  Type,
+} from "signalbox/plugin";
 import { deadDs, delegationOf, dsFor, leadsToUs, vouchingFor } from "./ds.ts";
 
 export function keptFact(host: Host, child: Name): Facts["parentDs"] | undefined {

@@ -1,15 +1,24 @@
 import { isDeepStrictEqual } from "node:util";
-import { z } from "zod";
-import { formatEndpoint } from "../../net/address.ts";
-import { readCredentials } from "../../net/credentials.ts";
-import type { Credentials } from "../../net/listen/stream.ts";
-import type { Config, ConfigProblem } from "../../server/contract/config.ts";
-import { definePlugin, type Hooks, type Host } from "../../server/contract/plugin.ts";
-import { endpoint, list } from "../../server/contract/schema.ts";
+import {
+  type Config,
+  type ConfigProblem,
+  type Credentials,
+  definePlugin,
+  formatEndpoint,
+  type Hooks,
+  type Host,
+  readCredentials,
+  setting,
+  z,
+} from "signalbox/plugin";
 
 const settings = {
   doh: z
-    .strictObject({ listen: list(endpoint), certificate: z.string().optional(), key: z.string().optional() })
+    .strictObject({
+      listen: setting.list(setting.endpoint),
+      certificate: z.string().optional(),
+      key: z.string().optional(),
+    })
     .refine(({ certificate, key }) => (certificate === undefined) === (key === undefined), {
       error: "`certificate` and `key` go together",
     })

@@ -2,10 +2,7 @@ import { once } from "node:events";
 import { createServer, type Server } from "node:http";
 import { createSecureServer, type Http2SecureServer } from "node:http2";
 import type { Socket } from "node:net";
-import { type Endpoint, formatEndpoint } from "../../net/address.ts";
-import { ListenError } from "../../net/listen/handler.ts";
-import type { Credentials } from "../../net/listen/stream.ts";
-import type { Host } from "../../server/contract/plugin.ts";
+import { type Credentials, type Endpoint, formatEndpoint, type Host, ListenError } from "signalbox/plugin";
 import { createRequestListener } from "./requests.ts";
 
 const MAX_CONNECTIONS = 256;

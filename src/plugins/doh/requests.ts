@@ -2,11 +2,7 @@ import type { EventEmitter } from "node:events";
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { Readable } from "node:stream";
 import dns2 from "dns2";
-import { createDns2Handler, type Dns2Handler } from "../../net/dns2.ts";
-import type { Host } from "../../server/contract/plugin.ts";
-import { FormatError } from "../../wire/bytes.ts";
-import { Flag } from "../../wire/codes.ts";
-import { decodeMessage } from "../../wire/message.ts";
+import { createDns2Handler, type Dns2Handler, decodeMessage, Flag, FormatError, type Host } from "signalbox/plugin";
 
 /** The longest question, padded (RFC 8467 §4.1), takes half of this. */
 const MAX_QUERY = 1024;

@@ -1,10 +1,4 @@
-import { z } from "zod";
-import { encodeDsForNs } from "../../dnssec/drafts/ds-for-ns.ts";
-import { missingNumbers } from "../../server/contract/experimental.ts";
-import { keylessCdsHooks } from "../../server/contract/keyless-cds.ts";
-import { definePlugin } from "../../server/contract/plugin.ts";
-import { Type } from "../../wire/codes.ts";
-import { nameAt } from "../../wire/name.ts";
+import { definePlugin, encodeDsForNs, keylessCdsHooks, missingNumbers, nameAt, Type, z } from "signalbox/plugin";
 
 const NAME = "ds-for-ns";
 

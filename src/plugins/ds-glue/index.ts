@@ -1,8 +1,4 @@
-import { z } from "zod";
-import { encodeDsGlue } from "../../dnssec/drafts/ds-glue.ts";
-import { missingNumbers } from "../../server/contract/experimental.ts";
-import { keylessCdsHooks } from "../../server/contract/keyless-cds.ts";
-import { definePlugin } from "../../server/contract/plugin.ts";
+import { definePlugin, encodeDsGlue, keylessCdsHooks, missingNumbers, z } from "signalbox/plugin";
 import { sourceRRsets } from "./sources.ts";
 
 const NAME = "ds-glue";

@@ -1,8 +1,14 @@
-import type { Draft } from "../../server/contract/zone.ts";
-import { Type } from "../../wire/codes.ts";
-import { ancestry, hostOf, isWithin, type Name, prependLabels } from "../../wire/name.ts";
-import type { RRset } from "../../wire/record.ts";
-import { decodeSoa } from "../../wire/soa.ts";
+import {
+  ancestry,
+  type Draft,
+  decodeSoa,
+  hostOf,
+  isWithin,
+  type Name,
+  prependLabels,
+  type RRset,
+  Type,
+} from "signalbox/plugin";
 
 type Zone = Pick<Draft, "origin" | "get">;
 

@@ -1,9 +1,4 @@
-import type { Step } from "../../server/contract/status.ts";
-import type { Version } from "../../server/contract/zone.ts";
-import { Type } from "../../wire/codes.ts";
-import type { ErrorReport } from "../../wire/error-report.ts";
-import type { Name } from "../../wire/name.ts";
-import { typeName } from "../../wire/rdata/index.ts";
+import { type ErrorReport, type Name, type Step, Type, typeName, type Version } from "signalbox/plugin";
 
 /** Anyone can send a report. Only its numbers are kept, in bounded memory, and nothing acts on them. */
 interface Complaint {

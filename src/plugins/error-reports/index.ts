@@ -1,12 +1,21 @@
-import { signalingDomain } from "../../dnssec/signaling.ts";
-import type { Request } from "../../server/contract/answering.ts";
-import { definePlugin, type Hooks, type Host } from "../../server/contract/plugin.ts";
-import { ByteWriter } from "../../wire/bytes.ts";
-import { Class, Flag, Type } from "../../wire/codes.ts";
-import { REPORT_LABEL, readReport } from "../../wire/error-report.ts";
-import { decodeMessage } from "../../wire/message.ts";
-import { encodeMessage } from "../../wire/message-writer.ts";
-import { lowerName, type Name, prependLabels } from "../../wire/name.ts";
+import {
+  ByteWriter,
+  Class,
+  decodeMessage,
+  definePlugin,
+  encodeMessage,
+  Flag,
+  type Hooks,
+  type Host,
+  lowerName,
+  type Name,
+  prependLabels,
+  REPORT_LABEL,
+  type Request,
+  readReport,
+  signalingDomain,
+  Type,
+} from "signalbox/plugin";
 import { Complaints } from "./complaints.ts";
 
 const RECEIPT = "report received";

@@ -1,4 +1,4 @@
-import type { ZoneEvent } from "../../server/contract/status.ts";
+import type { ZoneEvent } from "signalbox/plugin";
 
 /** An event as it is stored, listed and delivered. */
 export interface Entry extends ZoneEvent {
@@ -6,4 +6,10 @@ export interface Entry extends ZoneEvent {
   readonly id: string;
   readonly zone: string;
   readonly time: number;
+}
+
+declare module "signalbox/plugin" {
+  interface Commands {
+    history: { args: { zone: string }; result: readonly Entry[] };
+  }
 }

@@ -1,19 +1,24 @@
 import { randomUUID } from "node:crypto";
-import { z } from "zod";
-import { definePlugin, type Hooks, Refusal } from "../../server/contract/plugin.ts";
-import { domainName } from "../../server/contract/schema.ts";
-import { displayName } from "../../wire/name.ts";
+import { definePlugin, displayName, type Hooks, Refusal, setting, z } from "signalbox/plugin";
+import { defineHistory } from "./cli.ts";
 import type { Entry } from "./entry.ts";
 import { Outbox } from "./outbox.ts";
+import { routes } from "./routes.ts";
 import { type EventsHost, settings } from "./settings.ts";
 import { postWebhook, runCommand } from "./sinks.ts";
 
 const HISTORY_LENGTH = 100;
 
-const historyArguments = z.object({ zone: domainName });
+const historyArguments = z.object({ zone: setting.domainName });
 
 /** Keeps each zone's history, and passes events to a webhook or a command. */
-export const events = definePlugin({ name: "events", settings, start });
+export const events = definePlugin({
+  name: "events",
+  settings,
+  cli: { history: defineHistory },
+  routes,
+  start,
+});
 
 function start(host: EventsHost): Hooks {
   const history = host.table<readonly Entry[]>("history", { version: 1 });

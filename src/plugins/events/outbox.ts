@@ -1,7 +1,5 @@
 import { setMaxListeners } from "node:events";
-import type { Job } from "../../server/contract/plugin.ts";
-import type { Table } from "../../store/table.ts";
-import type { Name } from "../../wire/name.ts";
+import type { Job, Name, Table } from "signalbox/plugin";
 import type { Entry } from "./entry.ts";
 import type { EventsHost } from "./settings.ts";
 

@@ -1,6 +1,4 @@
-import { z } from "zod";
-import type { Host } from "../../server/contract/plugin.ts";
-import { list } from "../../server/contract/schema.ts";
+import { type Host, setting, z } from "signalbox/plugin";
 
 const WEBHOOK = "expected an http or https URL, such as https://panel.example/dns-events";
 const COMMAND = "expected a list of the program and its arguments, such as [./on-event, --quiet]: no shell is run";
@@ -14,7 +12,7 @@ export const settings = {
         .min(1, COMMAND)
         .optional(),
       /** The types of event that are delivered. By default all are. */
-      types: list(z.string()).optional(),
+      types: setting.list(z.string()).optional(),
     })
     .prefault({}),
 };

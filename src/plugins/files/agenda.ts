@@ -1,4 +1,4 @@
-import type { Name } from "../../wire/name.ts";
+import type { Name } from "signalbox/plugin";
 import { pacer } from "./host.ts";
 import { STILLNESS } from "./stillness.ts";
 

@@ -1,6 +1,6 @@
 import { lstatSync, readlinkSync } from "node:fs";
 import { dirname, join, parse, sep } from "node:path";
-import type { Name } from "../../wire/name.ts";
+import type { Name } from "signalbox/plugin";
 
 const MAX_LINKS = 40;
 

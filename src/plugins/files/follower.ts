@@ -1,9 +1,16 @@
 import { basename, dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Step } from "../../server/contract/status.ts";
-import { realPathOf } from "../../store/zone-sources.ts";
-import { ancestry, displayName, type Name } from "../../wire/name.ts";
+import {
+  ancestry,
+  type CheckedChange,
+  displayName,
+  type Name,
+  realPathOf,
+  type Step,
+  type ZonePlace,
+} from "signalbox/plugin";
 import { Agenda } from "./agenda.ts";
+import { writeChange } from "./changes.ts";
 import { Dependencies, trailOf } from "./dependencies.ts";
 import type { FilesHost } from "./host.ts";
 import { Listing } from "./listing.ts";
@@ -67,16 +74,25 @@ export class Follower {
     this.#watcher.prune(new Set());
   }
 
-  /** The files that hold a zone, whether another zone is read from one of them too, and whether `file` names one. */
-  filesOf(origin: Name): { paths: string[]; shared: boolean; configured: boolean } {
+  filesOf(origin: Name): ZonePlace {
     const paths = this.#listing.pathsOf(origin);
-    const users = paths.map(realPathOf).flatMap((real) => [...this.#dependencies.zonesOf(real), this.#relist(real)]);
-    const shared = users.some((user) => user !== undefined && user !== origin);
+    const shared = paths.some((path) => this.#isShared(origin, path));
     return { paths, shared, configured: this.#listing.isConfigured(origin) };
   }
 
+  /** The file's new stamp goes with the offer, so the events that the write causes lead to no reading. */
+  storeChange(change: CheckedChange): Promise<void> {
+    const { origin, data } = change;
+    return this.#agenda.exclusively(origin, async () => {
+      const stamp = await writeChange(this.#host, change, this.#listing.pathsOf(origin), (path) =>
+        this.#isShared(origin, path),
+      );
+      this.#loader.offer(origin, data, stamp);
+    });
+  }
+
   /** Acts at once on a file that another plugin has replaced whole, or removed. */
-  async takeChange(origin: Name, path: string): Promise<void> {
+  async takeChange(origin: Name, path: string): Promise<undefined> {
     this.#relist(join(realPathOf(dirname(path)), basename(path)));
     await this.#agenda.exclusively(origin, async () => {
       if (this.#listing.pathsOf(origin).length === 0) this.#removals.confirm(origin);
@@ -107,6 +123,13 @@ export class Follower {
     const unlisted = fault && `the zones directory ${root} ${fault}`;
     const refusals = [...this.#loader.refused.values()].slice(0, REFUSALS_SHOWN);
     return [this.#removals.fault ?? unlisted, unwatched, ...refusals].filter((alert) => alert !== undefined);
+  }
+
+  #isShared(origin: Name, path: string): boolean {
+    const real = realPathOf(path);
+    return [...this.#dependencies.zonesOf(real), this.#relist(real)].some(
+      (user) => user !== undefined && user !== origin,
+    );
   }
 
   #onEvent(directory: string, name: string | undefined, written: boolean): void {

@@ -1,13 +1,16 @@
 import { setImmediate } from "node:timers/promises";
-import { z } from "zod";
-import type { NoKeys } from "../../server/contract/config.ts";
-import type { Host } from "../../server/contract/plugin.ts";
+import { type Host, type Name, type NoKeys, type ZoneFileRequest, z } from "signalbox/plugin";
 
 export const NAME = "files";
 
 export const zoneKeys = { file: z.string().min(1).optional() };
 
 export type FilesHost = Host<NoKeys, NoKeys, typeof zoneKeys>;
+
+export function requestFor(host: FilesHost, origin: Name, path: string): ZoneFileRequest {
+  const { zones, keys, state } = host.config.settings.directories;
+  return { path, origin, root: zones, forbidden: [keys, state] };
+}
 
 const SLICE_MS = 10;
 

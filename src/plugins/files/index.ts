@@ -1,10 +1,8 @@
-import { z } from "zod";
-import { definePlugin } from "../../server/contract/plugin.ts";
-import { domainName } from "../../server/contract/schema.ts";
+import { definePlugin, setting, z } from "signalbox/plugin";
 import { Follower } from "./follower.ts";
 import { NAME, zoneKeys } from "./host.ts";
 
-const aboutZone = z.object({ zone: domainName });
+const aboutZone = z.object({ zone: setting.domainName });
 const aboutFile = aboutZone.extend({ path: z.string() });
 
 /** Offers a zone for each zone file, and follows edits. */
@@ -16,6 +14,7 @@ export const files = definePlugin({
     return {
       load: () => follower.load(),
       wanted: (name) => follower.hurry(name),
+      storeChange: (change) => follower.storeChange(change),
       reconfigured: () => follower.reconfigure(),
       status: (zone) => (zone.source === NAME ? follower.steps(zone.origin) : []),
       alerts: () => follower.alerts(),

@@ -1,9 +1,7 @@
 import { lstatSync, statSync } from "node:fs";
 import { opendir } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
-import { configuredZonePath } from "../../store/zone-paths.ts";
-import type { Name } from "../../wire/name.ts";
-import { originOfFileName } from "../../zonefile/file-name.ts";
+import { configuredZonePath, type Name, originOfFileName } from "signalbox/plugin";
 import type { FilesHost } from "./host.ts";
 
 /** Tells a directory from another that has taken its path. Undefined if there is none. */

@@ -1,11 +1,18 @@
-import { Refusal } from "../../server/contract/plugin.ts";
-import type { Step } from "../../server/contract/status.ts";
-import type { ZoneFileResult } from "../../store/zone-files.ts";
-import { currentStamp } from "../../store/zone-sources.ts";
-import { displayName, labelCount, type Name } from "../../wire/name.ts";
-import { ZoneData } from "../../zone/data.ts";
-import { headline, plural, printable, renderDiagnostic } from "../../zonefile/diagnostics.ts";
-import { type FilesHost, NAME } from "./host.ts";
+import {
+  currentStamp,
+  displayName,
+  headline,
+  labelsOf,
+  type Name,
+  plural,
+  printable,
+  Refusal,
+  renderDiagnostic,
+  type Step,
+  ZoneData,
+  type ZoneFileResult,
+} from "signalbox/plugin";
+import { type FilesHost, NAME, requestFor } from "./host.ts";
 import type { Listing } from "./listing.ts";
 import { decodeReading, encodeReading, isCurrent, type Reading } from "./stamp.ts";
 import { type Arrival, type Hold, holdFor, STILLNESS } from "./stillness.ts";
@@ -69,9 +76,7 @@ export class Loader {
     if (last && isCurrent(last, path)) {
       return held ? release(held) : { files: last.files.map(([file]) => file) };
     }
-    const { keys, state } = this.#host.config.settings.directories;
-    const request = { path, origin, root, forbidden: [keys, state] };
-    const result = await this.#host.readZoneFile(request);
+    const result = await this.#host.readZoneFile(requestFor(this.#host, origin, path));
     const arrival = { inPlace, stillChanging: held !== undefined && held.result.recordCount > 0 };
     return release(this.#hold(origin, result, arrival));
   }
@@ -126,19 +131,19 @@ export class Loader {
       this.#held.set(origin, held);
       return { files, retryIn: Math.max(wait, STILLNESS.ANY * 1000) };
     }
-    if (result.data) this.#offer(origin, result.data, stamp);
+    if (result.data) this.offer(origin, new ZoneData(result.data), stamp);
     else {
       this.#failed.set(origin, stamp);
       // README.txt and notes.txt are not the zones "readme" and "notes".
-      const isProse = !result.hasSoa && /\.txt$/i.test(files[0]) && labelCount(origin) === 1;
+      const isProse = !result.hasSoa && /\.txt$/i.test(files[0]) && labelsOf(origin).length === 1;
       if (!isProse || listing.isConfigured(origin) || this.isOffered(origin)) this.#rejectErrors(origin, result);
     }
     return { files };
   }
 
-  #offer(origin: Name, data: Uint8Array, stamp: string): void {
+  offer(origin: Name, data: ZoneData, stamp: string): void {
     this.#failed.delete(origin);
-    if (!this.#attempt(origin, () => this.#host.offer(origin, { data: new ZoneData(data), stamp }))) return;
+    if (!this.#attempt(origin, () => this.#host.offer(origin, { data, stamp }))) return;
     this.#offered.set(origin, stamp);
     if (performance.now() - this.#logged.since > 60_000) this.#logged = { since: performance.now(), count: 0 };
     const warnings = this.#logged.count < WARNINGS_LOGGED ? (this.#served(origin)?.warnings ?? []) : [];

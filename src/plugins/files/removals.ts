@@ -1,8 +1,6 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import type { Logger } from "pino";
-import type { Name } from "../../wire/name.ts";
-import { plural } from "../../zonefile/diagnostics.ts";
+import { type Logger, type Name, plural } from "signalbox/plugin";
 
 import { directoryIdentity, type Listing } from "./listing.ts";
 

@@ -1,7 +1,5 @@
 import { resolve, sep } from "node:path";
-import type { ZoneFileResult } from "../../store/zone-files.ts";
-import { currentStamp } from "../../store/zone-sources.ts";
-import { headline } from "../../zonefile/diagnostics.ts";
+import { currentStamp, headline, type ZoneFileResult } from "signalbox/plugin";
 
 /** Raise it when the layout changes, or when a file would be read differently: every zone is then read again. */
 const VERSION = 2;
@@ -18,7 +16,7 @@ export interface Reading {
   readonly warnings: readonly string[];
 }
 
-export function encodeReading(result: ZoneFileResult, root: string): string {
+export function encodeReading(result: Omit<ZoneFileResult, "data">, root: string): string {
   const warnings = result.diagnostics.filter(({ severity }) => severity === "warning");
   const short = (text: string): string => (text.startsWith(root + sep) ? text.slice(root.length + 1) : text);
   return JSON.stringify([

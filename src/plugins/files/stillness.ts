@@ -1,4 +1,4 @@
-import type { ZoneFileResult } from "../../store/zone-files.ts";
+import type { ZoneFileResult } from "signalbox/plugin";
 import type { Reading } from "./stamp.ts";
 
 /** Half a zone file is often a valid zone file. These are the seconds that a file must lie still to be believed. */

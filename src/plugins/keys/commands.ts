@@ -1,26 +1,24 @@
 import { Buffer } from "node:buffer";
-import { z } from "zod";
-import { ALGORITHMS, keyTag } from "../../dnssec/algorithms.ts";
-import { dsOf } from "../../dnssec/ds.ts";
-import { adoptKeys } from "../../dnssec/keys/adoption.ts";
-import { isServed } from "../../dnssec/keys/caches.ts";
-import { resume } from "../../dnssec/keys/request.ts";
 import {
-  describeKey,
-  emptyRing,
-  isCurrent,
-  isKsk,
-  type Key,
-  type KeyRing,
-  wantedKeys,
-} from "../../dnssec/keys/ring.ts";
-import { isRolling, startRoll } from "../../dnssec/keys/succession.ts";
-import { type Hooks, Refusal } from "../../server/contract/plugin.ts";
-import { domainName, duration } from "../../server/contract/schema.ts";
-import type { KeyFiles } from "../../store/key-files.ts";
-import { displayName, type Name } from "../../wire/name.ts";
+  ALGORITHMS,
+  dataOf,
+  displayName,
+  dsOf,
+  type Hooks,
+  keyTag,
+  type Name,
+  Refusal,
+  setting,
+  z,
+} from "signalbox/plugin";
 import type { Keeper } from "./keeper.ts";
+import { adoptKeys } from "./lifecycle/adoption.ts";
+import { isServed } from "./lifecycle/caches.ts";
+import { resume } from "./lifecycle/request.ts";
+import { describeKey, emptyRing, isCurrent, isKsk, type Key, type KeyRing, wantedKeys } from "./lifecycle/ring.ts";
+import { isRolling, startRoll } from "./lifecycle/succession.ts";
 import { parentView } from "./observe.ts";
+import type { Rings } from "./rings.ts";
 import { type KeysHost, keyPolicyOf } from "./settings.ts";
 import { dsText } from "./situation.ts";
 
@@ -31,19 +29,19 @@ const USUAL_DS_TTL = 86_400;
 
 const role = z.enum(["csk", "ksk", "zsk"]);
 const rollArguments = z.object({
-  zone: domainName,
+  zone: setting.domainName,
   role: role.default("csk"),
   algorithm: z.enum(ALGORITHMS.map(({ name }) => name)).optional(),
   emergency: z.boolean().default(false),
 });
 const dsSeenArguments = z.object({
-  zone: domainName,
+  zone: setting.domainName,
   tags: z.array(z.int()).default([]),
   none: z.boolean().default(false),
-  ttl: duration(0).optional(),
+  ttl: setting.duration(0).optional(),
 });
 const importArguments = z.object({
-  zone: domainName,
+  zone: setting.domainName,
   keys: z.array(
     z.object({
       dnskey: z.base64().transform((text) => new Uint8Array(Buffer.from(text, "base64"))),
@@ -55,14 +53,24 @@ const importArguments = z.object({
 });
 
 /** What every command answers: sentences for the operator. */
-export interface Reply {
+interface Reply {
   readonly lines: readonly string[];
+}
+
+declare module "signalbox/plugin" {
+  interface Commands {
+    "key-roll": { args: z.input<typeof rollArguments>; result: Reply };
+    "key-ds-seen": { args: z.input<typeof dsSeenArguments>; result: Reply };
+    "key-import": { args: z.input<typeof importArguments>; result: Reply };
+    "key-accept-loss": { args: { zone: string }; result: Reply };
+    "key-resume": { args: { zone: string }; result: Reply };
+  }
 }
 
 interface Context {
   readonly host: KeysHost;
   readonly keeper: Keeper;
-  readonly files: KeyFiles;
+  readonly rings: Rings;
 }
 
 export function keyCommands(context: Context): NonNullable<Hooks["commands"]> {
@@ -77,8 +85,8 @@ export function keyCommands(context: Context): NonNullable<Hooks["commands"]> {
     "key-roll": command(rollArguments, roll),
     "key-ds-seen": command(dsSeenArguments, dsSeen),
     "key-import": command(importArguments, importKeys),
-    "key-accept-loss": command(z.object({ zone: domainName }), acceptLoss),
-    "key-resume": command(z.object({ zone: domainName }), resumeAsking),
+    "key-accept-loss": command(z.object({ zone: setting.domainName }), acceptLoss),
+    "key-resume": command(z.object({ zone: setting.domainName }), resumeAsking),
   };
 }
 
@@ -91,7 +99,7 @@ async function roll({ host, keeper }: Context, args: z.output<typeof rollArgumen
   const name = displayName(origin);
   demandZone(host, origin);
   const policy = keyPolicyOf(host.config.policyOf(origin));
-  const isShared = host.status(origin)?.steps.some((step) => step.name === "other-signer" && step.data?.shared);
+  const isShared = dataOf(host.status(origin), "other-signer")?.shared;
   const lines: string[] = [];
   await keeper.change(origin, (ring) => {
     if (!policy.dnssec) throw new Refusal(`the policy of ${name} says dnssec: false`);
@@ -128,13 +136,16 @@ async function roll({ host, keeper }: Context, args: z.output<typeof rollArgumen
   return { lines };
 }
 
-function dsSeen({ host, files }: Context, { zone: origin, tags, none, ttl }: z.output<typeof dsSeenArguments>): Reply {
+async function dsSeen(
+  { host, rings }: Context,
+  { zone: origin, tags, none, ttl }: z.output<typeof dsSeenArguments>,
+): Promise<Reply> {
   const name = displayName(origin);
   demandZone(host, origin);
   const known = host.fact(origin, "parentDs")?.value;
   if (known?.via === "hosted") throw new Refusal(`the parent of ${name} is served here, and its DS follows by itself`);
   if (none && tags.length > 0) throw new Refusal("give either key tags or --none");
-  const keys = none ? [] : keysAtParent(name, files.read(origin), tags);
+  const keys = none ? [] : keysAtParent(name, await rings.read(origin), tags);
   const records = keys.map((key) => dsOf(origin, key.dnskey));
   // The TTL seen while there was no DS is that of its absence.
   const seconds = ttl ?? (known?.onAny.length ? known.ttl : USUAL_DS_TTL);

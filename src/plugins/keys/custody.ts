@@ -1,19 +1,26 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { keyTag } from "../../dnssec/algorithms.ts";
-import { faultUnder, keySetOf, type SignedCopy } from "../../dnssec/copy.ts";
-import { dsMatches } from "../../dnssec/ds.ts";
-import { catchUp, missingKeys } from "../../dnssec/keys/recovery.ts";
-import { hasOurs, type KeyRing } from "../../dnssec/keys/ring.ts";
-import { keyId } from "../../dnssec/rrsig.ts";
-import { usableDs } from "../../dnssec/validation/signatures.ts";
-import { asResult, describeServer, Survey } from "../../lookout/survey/index.ts";
-import { locateNameservers, readApexes } from "../../lookout/survey/nameservers.ts";
-import { findParent, glimpse, observeDs } from "../../lookout/survey/parent.ts";
-import { Refusal, Withholding } from "../../server/contract/plugin.ts";
-import type { Draft } from "../../server/contract/zone.ts";
-import { keyFilePath } from "../../store/key-files.ts";
-import { Type } from "../../wire/codes.ts";
-import { ancestry, displayName, type Name, ROOT } from "../../wire/name.ts";
+import {
+  ancestry,
+  asResult,
+  type Draft,
+  describeServer,
+  displayName,
+  dsMatches,
+  faultUnder,
+  keyId,
+  keySetOf,
+  keyTag,
+  type Lookout,
+  type Name,
+  Refusal,
+  ROOT,
+  type SignedCopy,
+  Type,
+  usableDs,
+  Withholding,
+} from "signalbox/plugin";
+import { catchUp, missingKeys } from "./lifecycle/recovery.ts";
+import { hasOurs, type KeyRing } from "./lifecycle/ring.ts";
 import { hasResolver, hasSignersOf, keysInSource, parentView } from "./observe.ts";
 import type { KeysHost } from "./settings.ts";
 
@@ -26,18 +33,16 @@ type Evidence = SignedCopy & { readonly isNewcomer?: boolean };
 /** Makes sure that the key file is the zone's, and up to date, before anything is signed with it or a key is made. */
 export class Custody {
   readonly #host: KeysHost;
-  readonly #directory: string;
-  readonly #survey: Survey;
+  readonly #lookout: Lookout;
   /** The zones whose last draft failed for want of keys, with the `keyId` of those that are known. */
   readonly #lacking = new Map<Name, readonly number[]>();
   /** The copies for whose sake a zone is held. They count even if the DS goes, since it may still be cached. */
   readonly #evidence = new Map<Name, readonly Evidence[]>();
   #looks = 0;
 
-  constructor(host: KeysHost, directory: string) {
+  constructor(host: KeysHost) {
     this.#host = host;
-    this.#directory = directory;
-    this.#survey = new Survey(host.outbound, () => host.now());
+    this.#lookout = host.lookout;
   }
 
   lacks(origin: Name): readonly number[] | undefined {
@@ -89,7 +94,7 @@ export class Custody {
   async #unlessInsecure(origin: Name, copies: Evidence[]): Promise<Evidence[]> {
     // What a parent that is served here shows may be the result of this very start.
     if (this.#hasHostedParent(origin)) return copies;
-    const { ds } = await observeDs(this.#survey, await findParent(this.#survey, origin), origin);
+    const { ds } = await this.#lookout.observeDs(await this.#lookout.findParent(origin), origin);
     const isAnchored = ({ keySigners }: Evidence): boolean =>
       keySigners.some((key) => ds.onAny.some((rdata) => dsMatches(origin, rdata, key)));
     return copies.filter(isAnchored).map((copy) => ({ ...copy, isNewcomer: false }));
@@ -97,16 +102,16 @@ export class Custody {
 
   /** For secondaries that nobody has told us of: the valid copies at the servers that the parent names along with ours. */
   async #lookAround(origin: Name, ring: KeyRing | undefined): Promise<Evidence[]> {
-    const survey = this.#survey;
-    const { ds, view } = await glimpse(survey, await findParent(survey, origin), origin);
+    const lookout = this.#lookout;
+    const { ds, view } = await lookout.glimpse(await lookout.findParent(origin), origin);
     const { nameservers } = this.#host.config.settings;
     const isOurs = view.delegations.some((hosts) => nameservers.some((host) => hosts.has(host)));
     if (!isOurs || usableDs(ds).length === 0 || (ring && hasOurs(ring, ds))) return [];
-    const { servers = [] } = (await locateNameservers(survey, origin, view.delegations)) ?? {};
+    const { servers = [] } = (await lookout.locateNameservers(origin, view.delegations)) ?? {};
     // Each by itself, since this very server may be among them, and not answering yet.
     const copies: Evidence[] = [];
     const read = async (server: (typeof servers)[number]): Promise<void> => {
-      const [{ apex }] = await readApexes(survey, [server], origin);
+      const [{ apex }] = await lookout.readApexes([server], origin);
       if (apex && !faultUnder(apex, ds, this.#host.now()))
         copies.push({ ...keySetOf(apex), server: describeServer(server) });
     };
@@ -122,7 +127,7 @@ export class Custody {
     const missing = copies.flatMap((copy) => missingKeys(ring, copy, partners));
     this.#lacking.set(origin, [...new Set(missing.map(keyId))]);
     const tags = [...new Set(missing.map(keyTag))].join(" and ");
-    const path = keyFilePath(this.#directory, origin);
+    const path = this.#host.keys.placeOf(origin);
     const fault = ring ? `which ${path} lacks` : `and ${path} is missing`;
     const text = `${copies[0].server} has a valid copy that is signed with key ${tags}, ${fault}: a version from here would make validators reject the zone`;
     throw new (copies.every((copy) => copy.isNewcomer) ? Refusal : Withholding)(text, remedyFor(origin));
@@ -140,7 +145,7 @@ export class Custody {
     if (ring && hasOurs(ring, ds) && !isServedValid) return { ...ring, takingOver: true };
     this.#lacking.set(origin, []);
     const fault = ring ? "lacks a key that signs it" : "is missing";
-    const path = keyFilePath(this.#directory, origin);
+    const path = this.#host.keys.placeOf(origin);
     throw new Refusal(`the zone is signed, but its key file ${path} ${fault}`, remedyFor(origin));
   }
 }

@@ -1,9 +1,6 @@
-import { keyTag } from "../../dnssec/algorithms.ts";
-import { isServed } from "../../dnssec/keys/caches.ts";
-import { describeKey, isCurrent, type Key, type KeyRing } from "../../dnssec/keys/ring.ts";
-import type { ZoneEvent } from "../../server/contract/status.ts";
-import { displayName } from "../../wire/name.ts";
-import { hasRecord } from "../../wire/record.ts";
+import { displayName, hasRecord, keyTag, type ZoneEvent } from "signalbox/plugin";
+import { isServed } from "./lifecycle/caches.ts";
+import { describeKey, isCurrent, type Key, type KeyRing } from "./lifecycle/ring.ts";
 import { requestedDs, UNCHECKED } from "./situation.ts";
 import type { Summary } from "./status.ts";
 

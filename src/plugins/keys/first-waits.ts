@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Name } from "../../wire/name.ts";
+import type { Name } from "signalbox/plugin";
 import type { KeysHost } from "./settings.ts";
 
 /** So many cost too little to be worth putting off. */

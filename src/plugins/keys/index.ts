@@ -1,42 +1,38 @@
-import { definePlugin } from "../../server/contract/plugin.ts";
-import { CLOCK_CHECK_INTERVAL } from "../../store/clock.ts";
-import { KeyFiles } from "../../store/key-files.ts";
+import { definePlugin } from "signalbox/plugin";
 import { keyCommands } from "./commands.ts";
 import { Keeper } from "./keeper.ts";
+import { Rings } from "./rings.ts";
+import { routes } from "./routes.ts";
 import { policyKeys } from "./settings.ts";
 
 /** Gives each zone its keys, and takes them through their whole life. */
 export const keys = definePlugin({
   name: "keys",
   policy: policyKeys,
+  cli: {
+    ds: async (command, cli) => (await import("./cli/ds.ts")).defineDs(command, cli),
+    key: async (command, cli) => (await import("./cli/key.ts")).defineKey(command, cli),
+  },
+  routes,
   async start(host) {
-    const files = new KeyFiles(host.config.settings.directories.keys);
-    await files.prepare();
-    const keeper = new Keeper(host, files);
-    const timer = setInterval(() => keeper.clock.skew(), CLOCK_CHECK_INTERVAL).unref();
+    await host.keys.open();
+    const rings = new Rings(host.keys);
+    const keeper = new Keeper(host, rings);
     let hasWarned = false;
-    const exposure = (): string[] => {
-      const [first] = files.exposed;
-      const more = files.exposed.size > 1 ? ` and ${files.exposed.size - 1} more` : "";
-      return first ? [`other users have access to ${first}${more}: run \`chmod -R go= ${files.directory}\``] : [];
-    };
     return {
       async contribute(draft) {
         await keeper.contribute(draft);
-        if (hasWarned || files.exposed.size === 0) return;
+        const [alert] = hasWarned ? [] : host.keys.alerts();
+        if (alert === undefined) return;
         hasWarned = true;
-        host.log.warn(exposure()[0]);
+        host.log.warn(alert);
       },
       published: (version, previous) => keeper.published(version, previous),
       withdrawn: (origin) => keeper.withdrawn(origin),
+      clockJumped: (seconds) => keeper.clockJumped(seconds),
       status: (zone) => keeper.status(zone),
-      alerts: () => [...exposure(), ...writeFailure(files)],
-      commands: keyCommands({ host, keeper, files }),
-      stop: () => clearInterval(timer),
+      alerts: () => host.keys.alerts(),
+      commands: keyCommands({ host, keeper, rings }),
     };
   },
 });
-
-function writeFailure({ directory, failure }: KeyFiles): string[] {
-  return failure ? [`cannot write to ${directory}: ${failure.message}; no key is made or changed until it can be`] : [];
-}

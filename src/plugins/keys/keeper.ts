@@ -1,23 +1,27 @@
-import { dsMatches } from "../../dnssec/ds.ts";
-import { type ApexKeys, apexKeys, foreignKeys, isShared, type Merged } from "../../dnssec/keys/apex.ts";
-import { NO_TTL, rememberTtl, shiftTtl, type TtlMemory } from "../../dnssec/keys/caches.ts";
-import { advance, awaitsServers, type Observations } from "../../dnssec/keys/machine.ts";
-import { meetPredecessor } from "../../dnssec/keys/predecessor.ts";
-import { emptyRing, type KeyPolicy, type KeyRing, newKey, shiftWaits, signingKeys } from "../../dnssec/keys/ring.ts";
-import { isSameRing } from "../../dnssec/keys/ring-text.ts";
-import { flagFor } from "../../dnssec/keys/strictness.ts";
-import { applyPolicy, dueForFlag, generateDistinctKey, vacancies } from "../../dnssec/keys/succession.ts";
-import type { Step } from "../../server/contract/status.ts";
-import type { Draft, Version, Zone } from "../../server/contract/zone.ts";
-import { ClockWatch } from "../../store/clock.ts";
-import type { KeyFiles } from "../../store/key-files.ts";
-import type { Table } from "../../store/table.ts";
-import { Type } from "../../wire/codes.ts";
-import type { Name } from "../../wire/name.ts";
-import { hasRecord } from "../../wire/record.ts";
+import {
+  type Draft,
+  dsMatches,
+  hasRecord,
+  type KeyStore,
+  type Name,
+  type Step,
+  type Table,
+  Turns,
+  Type,
+  type Version,
+  type Zone,
+} from "signalbox/plugin";
 import { Custody } from "./custody.ts";
 import { eventsBetween, mismatchEvent } from "./events.ts";
 import { firstWaits } from "./first-waits.ts";
+import { type ApexKeys, apexKeys, foreignKeys, isShared, type Merged } from "./lifecycle/apex.ts";
+import { NO_TTL, rememberTtl, shiftTtl, type TtlMemory } from "./lifecycle/caches.ts";
+import { advance, awaitsServers, type Observations } from "./lifecycle/machine.ts";
+import { meetPredecessor } from "./lifecycle/predecessor.ts";
+import { emptyRing, type KeyPolicy, type KeyRing, newKey, shiftWaits, signingKeys } from "./lifecycle/ring.ts";
+import { isSameRing } from "./lifecycle/ring-text.ts";
+import { flagFor } from "./lifecycle/strictness.ts";
+import { applyPolicy, dueForFlag, generateDistinctKey, vacancies } from "./lifecycle/succession.ts";
 import {
   dnskeyTtl,
   hasResolver,
@@ -27,6 +31,7 @@ import {
   shows,
   surroundingsOf,
 } from "./observe.ts";
+import type { Rings } from "./rings.ts";
 import { type KeysHost, keyPolicyOf } from "./settings.ts";
 import type { Situation } from "./situation.ts";
 import { type Summary, stepsOf, summarise } from "./status.ts";
@@ -50,25 +55,24 @@ interface Entry {
 /** Runs the state machine for each draft, and is the only writer of key files in a running server. */
 export class Keeper {
   readonly #host: KeysHost;
-  readonly #files: KeyFiles;
+  readonly #rings: Rings;
   /** The TTLs of zones that are served unsigned and have no key file, for the day they are signed. */
   readonly #unsigned: Table<TtlMemory & { readonly saved: number }>;
   readonly #entries = new Map<Name, Entry>();
-  readonly #busy = new Map<Name, Promise<unknown>>();
+  readonly #turns = new Turns<Name>();
   readonly #custody: Custody;
   readonly #startFirstWait: (origin: Name) => void;
-  readonly clock = new ClockWatch((seconds) => this.#clockJumped(seconds));
 
-  constructor(host: KeysHost, files: KeyFiles) {
+  constructor(host: KeysHost, rings: Rings) {
     this.#host = host;
-    this.#files = files;
-    this.#custody = new Custody(host, files.directory);
+    this.#rings = rings;
+    this.#custody = new Custody(host);
     this.#startFirstWait = firstWaits(host);
     this.#unsigned = host.table("unsigned-ttls", { version: 1 });
   }
 
   contribute(draft: Draft): Promise<void> {
-    return this.#exclusively(draft.origin, () => this.#contribute(draft));
+    return this.#turns.take(draft.origin, () => this.#contribute(draft));
   }
 
   /** The next draft starts the waits for this version's changes, and for the TTLs that it has lowered. */
@@ -101,11 +105,11 @@ export class Keeper {
 
   /** Changes a zone's key file between drafts, and asks for a new draft. */
   async change(origin: Name, change: (ring: KeyRing | undefined) => KeyRing): Promise<void> {
-    await this.#exclusively(origin, async () => {
-      const stored = this.#files.read(origin);
+    await this.#turns.take(origin, async () => {
+      const stored = await this.#rings.read(origin);
       const { skew, jump, now } = this.#readClock(origin, stored);
       const ring = change(stored && shiftWaits(stored, jump));
-      await this.#files.save(ring, stored, now);
+      await this.#rings.save(ring, stored, now);
       this.#entryOf(origin).skew = skew;
       this.#announce(stored, ring);
     });
@@ -114,7 +118,7 @@ export class Keeper {
 
   async #contribute(draft: Draft): Promise<void> {
     const settings = this.#host.config.policyOf(draft.origin);
-    const stored = this.#files.read(draft.origin);
+    const stored = await this.#rings.read(draft.origin);
     const vetted = await this.#custody.vet(draft, stored);
     const policy = keyPolicyOf(settings, draft.strict);
     const situation = {
@@ -158,11 +162,17 @@ export class Keeper {
     const mayBeShared = shared || (before.keys.length === 0 && inFile.cds.length + inFile.cdnskey.length > 0);
     const world = { ...situation, foreign: inFile };
     const planned = applyPolicy(before, policy, { parent, shared: mayBeShared || !!before.predecessor }, now);
-    const staffed = await fillVacancies(meetPredecessor(planned, policy, world, now), policy, inFile, now);
+    const staffed = await fillVacancies(
+      this.#host.keys,
+      meetPredecessor(planned, policy, world, now),
+      policy,
+      inFile,
+      now,
+    );
     const seen = { ...world, ...this.#observe(draft, staffed, withCds) };
     const { ring, foreign, next, needsNewLook } = advance(staffed, policy, seen, now);
     trimFormerKeys(ring, inSource);
-    await this.#files.save(ring, stored, now);
+    await this.#rings.save(ring, stored, now);
     this.#entryOf(origin).skew = skew;
     this.#announce(stored, ring);
     if (unsigned) await this.#unsigned.delete(origin);
@@ -261,26 +271,16 @@ export class Keeper {
    */
   #readClock(origin: Name, stored: { saved?: number } | undefined): { skew: number; jump: number; now: number } {
     const now = this.#host.now();
-    const skew = this.clock.skew();
+    const skew = this.#host.clockSkew();
     const measured = skew - (this.#entries.get(origin)?.skew ?? 0);
     return { skew, jump: Math.min(measured, now - (stored?.saved ?? -Infinity)), now };
   }
 
   /** The moved waits are stored at once, since after a restart nothing tells of the jump. */
-  #clockJumped(seconds: number): void {
+  clockJumped(seconds: number): void {
     this.#host.log.warn(`the system clock jumped by ${seconds.toFixed(1)} s; waits for caches move with it`);
     for (const [origin, { hasDeadline }] of this.#entries) {
       if (hasDeadline && this.#host.zone(origin)) this.#host.refresh(origin);
-    }
-  }
-
-  async #exclusively(origin: Name, work: () => Promise<void>): Promise<void> {
-    const done = this.#busy.get(origin)?.then(work, work) ?? work();
-    this.#busy.set(origin, done);
-    try {
-      await done;
-    } finally {
-      if (this.#busy.get(origin) === done) this.#busy.delete(origin);
     }
   }
 }
@@ -290,11 +290,17 @@ function withUnsignedPast(ring: KeyRing, { ttl, horizon }: TtlMemory): KeyRing {
   return { ...ring, ttls: { ...ring.ttls, zone } };
 }
 
-async function fillVacancies(ring: KeyRing, policy: KeyPolicy, foreign: ApexKeys, now: number): Promise<KeyRing> {
+async function fillVacancies(
+  store: KeyStore,
+  ring: KeyRing,
+  policy: KeyPolicy,
+  foreign: ApexKeys,
+  now: number,
+): Promise<KeyRing> {
   const keys = [...ring.keys];
   for (const { algorithm, role } of vacancies(ring, policy)) {
     const others = [...[...keys, ...ring.former].map((key) => key.dnskey), ...foreign.dnskey, ...foreign.cdnskey];
-    keys.push(newKey(await generateDistinctKey(algorithm, role, others, flagFor(ring, algorithm)), now));
+    keys.push(newKey(await generateDistinctKey(store, algorithm, role, others, flagFor(ring, algorithm)), now));
   }
   return { ...ring, keys };
 }

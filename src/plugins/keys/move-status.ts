@@ -1,11 +1,8 @@
-import { isLingering } from "../../dnssec/keys/audience.ts";
-import { isOver } from "../../dnssec/keys/moment.ts";
-import { foreignDs } from "../../dnssec/keys/request.ts";
-import { hasOurs, isCurrent, isZsk, type Predecessor } from "../../dnssec/keys/ring.ts";
-import type { Step } from "../../server/contract/status.ts";
-import { Type } from "../../wire/codes.ts";
-import { displayName, formatName } from "../../wire/name.ts";
-import { formatRdata } from "../../wire/rdata/index.ts";
+import { displayName, formatName, formatRdata, type Step, Type } from "signalbox/plugin";
+import { isLingering } from "./lifecycle/audience.ts";
+import { isOver } from "./lifecycle/moment.ts";
+import { foreignDs } from "./lifecycle/request.ts";
+import { hasOurs, isCurrent, isZsk, type Predecessor } from "./lifecycle/ring.ts";
 import { cacheWait, dsDetails, type Keyed, type Line, strangersOf } from "./situation.ts";
 
 /** The steps that take an operator through a move, in or out. Each says what to do next, and what not to do yet. */

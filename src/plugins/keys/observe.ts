@@ -1,14 +1,19 @@
-import { keyDs } from "../../dnssec/drafts/code-points.ts";
-import { type ApexKeys, apexKeys } from "../../dnssec/keys/apex.ts";
-import { isServed } from "../../dnssec/keys/caches.ts";
-import type { World } from "../../dnssec/keys/moment.ts";
-import type { Key, KeyRing, RoleKey } from "../../dnssec/keys/ring.ts";
-import type { ParentView } from "../../dnssec/keys/surroundings.ts";
-import { keyId } from "../../dnssec/rrsig.ts";
-import type { Draft, Version } from "../../server/contract/zone.ts";
-import { Type } from "../../wire/codes.ts";
-import { type Name, ROOT } from "../../wire/name.ts";
-import { hasRecord, sameRecords } from "../../wire/record.ts";
+import {
+  type Draft,
+  hasRecord,
+  keyDs,
+  keyId,
+  type Name,
+  type ParentView,
+  ROOT,
+  sameRecords,
+  Type,
+  type Version,
+} from "signalbox/plugin";
+import { type ApexKeys, apexKeys } from "./lifecycle/apex.ts";
+import { isServed } from "./lifecycle/caches.ts";
+import type { World } from "./lifecycle/moment.ts";
+import type { Key, KeyRing, RoleKey } from "./lifecycle/ring.ts";
 import type { KeysHost } from "./settings.ts";
 
 /** What the state machine needs to know of the zone and its parent. */

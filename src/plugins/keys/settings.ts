@@ -1,13 +1,17 @@
-import { z } from "zod";
-import type { KeyPolicy } from "../../dnssec/keys/ring.ts";
-import type { Strictness } from "../../dnssec/signing.ts";
-import type { NoKeys, Policy } from "../../server/contract/config.ts";
-import type { Host } from "../../server/contract/plugin.ts";
-import { parsed } from "../../server/contract/schema.ts";
-import { FormatError } from "../../wire/bytes.ts";
-import { parseDuration } from "../../wire/duration.ts";
+import {
+  type Cli,
+  FormatError,
+  type Host,
+  type NoKeys,
+  type Policy,
+  parseDuration,
+  type Strictness,
+  setting,
+  z,
+} from "signalbox/plugin";
+import type { KeyPolicy } from "./lifecycle/ring.ts";
 
-const lifetime = parsed((text): number | "unlimited" => {
+const lifetime = setting.parsed((text): number | "unlimited" => {
   if (text === "unlimited") return text;
   const seconds = parseDuration(text);
   if (seconds < 1) throw new FormatError(`"${text}" is too short: for a key that is never replaced, write "unlimited"`);
@@ -22,6 +26,7 @@ export const policyKeys = {
   "ds-removed": z.enum(["pause", "ask-again"]).default("pause"),
 };
 
+export type KeysCli = Cli<NoKeys, typeof policyKeys>;
 export type KeysHost = Host<NoKeys, typeof policyKeys>;
 
 export function keyPolicyOf(policy: Policy<typeof policyKeys>, strict?: Strictness): KeyPolicy {

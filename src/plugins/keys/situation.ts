@@ -1,13 +1,9 @@
-import { dsOf } from "../../dnssec/ds.ts";
-import type { ApexKeys, Merged } from "../../dnssec/keys/apex.ts";
-import { isLingering, laggingPartners, strangersTo } from "../../dnssec/keys/audience.ts";
-import { isChanging, type Tracked } from "../../dnssec/keys/caches.ts";
-import type { World } from "../../dnssec/keys/moment.ts";
-import { type Key, type KeyPolicy, type KeyRing, wantedKeys } from "../../dnssec/keys/ring.ts";
-import type { Step } from "../../server/contract/status.ts";
-import { Type } from "../../wire/codes.ts";
-import { formatName, type Name } from "../../wire/name.ts";
-import { formatRdata } from "../../wire/rdata/index.ts";
+import { dsOf, formatName, formatRdata, type Name, type Step, type StepData, Type } from "signalbox/plugin";
+import type { ApexKeys, Merged } from "./lifecycle/apex.ts";
+import { isLingering, laggingPartners, strangersTo } from "./lifecycle/audience.ts";
+import { isChanging, type Tracked } from "./lifecycle/caches.ts";
+import type { World } from "./lifecycle/moment.ts";
+import { type Key, type KeyPolicy, type KeyRing, wantedKeys } from "./lifecycle/ring.ts";
 
 /** What a draft has found, and the phrases that the steps of `status` share. */
 
@@ -44,9 +40,15 @@ export function requestedDs(ring: KeyRing): string[] {
   return ours.length > 0 ? [...ours, ...(ring.request?.others ?? [])] : [];
 }
 
-export function dsDetails(origin: Name, records: readonly Uint8Array[]): Pick<Step, "lines" | "data"> {
+export function dsDetails(
+  origin: Name,
+  records: readonly Uint8Array[],
+): { lines: string[]; data: StepData["cds-published"] } {
   const ds = records.map((rdata) => formatRdata(Type.DS, rdata));
-  return { lines: ds.map((text) => `${formatName(origin)} IN DS ${text}`), data: { ds } };
+  return {
+    lines: ds.map((text) => `${formatName(origin)} IN DS ${text}`),
+    data: { ds } satisfies StepData["cds-published"],
+  };
 }
 
 export function strangersOf(situation: Keyed): string[] {

@@ -1,15 +1,18 @@
-import { keyTag } from "../../dnssec/algorithms.ts";
-import { dsMatches } from "../../dnssec/ds.ts";
-import { apexKeys } from "../../dnssec/keys/apex.ts";
-import { isServed } from "../../dnssec/keys/caches.ts";
-import { awaitsParent } from "../../dnssec/keys/request.ts";
-import { describeKey, hasOurs, isAmong, isCurrent, isKsk, type Key, wantedKeys } from "../../dnssec/keys/ring.ts";
-import type { Step } from "../../server/contract/status.ts";
-import type { Zone } from "../../server/contract/zone.ts";
-import { readU16 } from "../../wire/bytes.ts";
-import { Type } from "../../wire/codes.ts";
-import { displayName } from "../../wire/name.ts";
-import { hasRecord } from "../../wire/record.ts";
+import {
+  displayName,
+  dsMatches,
+  hasRecord,
+  keyTag,
+  readU16,
+  type Step,
+  type StepData,
+  Type,
+  type Zone,
+} from "signalbox/plugin";
+import { apexKeys } from "./lifecycle/apex.ts";
+import { isServed } from "./lifecycle/caches.ts";
+import { awaitsParent } from "./lifecycle/request.ts";
+import { describeKey, hasOurs, isAmong, isCurrent, isKsk, type Key, wantedKeys } from "./lifecycle/ring.ts";
 import { moveStep, pauseStep } from "./move-status.ts";
 import { cacheWait, dsDetails, type Keyed, type Situation, UNCHECKED } from "./situation.ts";
 
@@ -82,7 +85,9 @@ function isUnchecked({ isWatched, parent, keys }: Situation): boolean {
 
 function offer(origin: Zone["origin"], ds: readonly Uint8Array[], isUnchecked = false): Partial<Step> {
   const { lines, data } = dsDetails(origin, ds);
-  return isUnchecked ? { lines, remedy: UNCHECKED, data: { ...data, warning: UNCHECKED } } : { lines, data };
+  return isUnchecked
+    ? { lines, remedy: UNCHECKED, data: { ...data, warning: UNCHECKED } satisfies StepData["cds-published"] }
+    : { lines, data };
 }
 
 /** Undefined in the ordinary case, where a CDS is published. */
@@ -120,13 +125,16 @@ function transitionStep(situation: Keyed): Step | undefined {
     since: Math.max(...ring.keys.map((key) => key.created)),
     ...wait,
     text: `${verb} ${old.map(describeKey).join(", ")}: ${wait.text}`,
-    data: { ...wait.data, phase, replacing: old.map((key) => keyTag(key.dnskey)), withParent: old.some(isKsk) },
+    data: {
+      ...wait.data,
+      phase,
+      replacing: old.map((key) => keyTag(key.dnskey)),
+      withParent: old.some(isKsk),
+    } satisfies StepData["rollover"],
   };
 }
 
-type Phase = "signatures" | "dnskey" | "parent" | "old-ds" | "old-key";
-
-function rolloverWait(situation: Keyed): [Phase, Omit<Step, "name">] {
+function rolloverWait(situation: Keyed): [StepData["rollover"]["phase"], Omit<Step, "name">] {
   const { ring } = situation.keys;
   const newRecords = ring.keys.filter(isCurrent).map((key) => key.record);
   if (newRecords.some(({ state }) => state === "rumoured")) {
@@ -223,7 +231,7 @@ function otherSignerStep({ keys: { ring, records, shared, inFile: foreign } }: K
     state: omitted.length > 0 ? "blocked" : "done",
     text: parts.join("; "),
     lines: omitted,
-    data: { shared, tags },
+    data: { shared, tags } satisfies StepData["other-signer"],
     remedy: "If no other signer uses them any more, delete the DNSKEY, CDS and CDNSKEY records from the zone file.",
   };
 }

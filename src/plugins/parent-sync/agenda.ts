@@ -1,5 +1,4 @@
-import type { Host, Job } from "../../server/contract/plugin.ts";
-import type { Name } from "../../wire/name.ts";
+import type { Host, Job, Name } from "signalbox/plugin";
 
 const CONCURRENCY = 16;
 /** When more zones than this change at once, the earlier ones join the routine, so the latest never waits long. */

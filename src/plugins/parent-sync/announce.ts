@@ -1,9 +1,4 @@
-import { describeDs } from "../../lookout/survey/parent.ts";
-import type { Rdatas } from "../../lookout/survey/records.ts";
-import type { ZoneEvent } from "../../server/contract/status.ts";
-import { Type } from "../../wire/codes.ts";
-import { formatDuration } from "../../wire/duration.ts";
-import { formatRdata } from "../../wire/rdata/index.ts";
+import { describeDs, formatDuration, formatRdata, type Rdatas, Type, type ZoneEvent } from "signalbox/plugin";
 import type { Progress, ZoneState } from "./progress.ts";
 import type { Security } from "./security.ts";
 import { unaskedChanges, type Wishes } from "./wishes.ts";

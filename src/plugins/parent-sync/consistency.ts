@@ -1,26 +1,32 @@
-import { isSignalingZone, signalingDomain, signalingName } from "../../dnssec/signaling.ts";
 import {
+  ADDRESS_TYPES,
   asResult,
-  describeServer,
-  type Failure,
-  MAX_SERVERS,
-  resolveOrFail,
-  type Server,
-  type Survey,
-} from "../../lookout/survey/index.ts";
-import { locateNameservers } from "../../lookout/survey/nameservers.ts";
-import {
+  asSet,
   type Delegation,
+  describeServer,
   describeSkipped,
+  displayName,
+  type Failure,
+  Flag,
   hostsIn,
+  isSignalingZone,
+  isWithin,
+  type Lookout,
+  MAX_SERVERS,
+  type Name,
+  nameBytes,
+  type Rdatas,
+  rdatasOf,
   readDelegation,
+  type Server,
+  sameRecords,
+  signalingDomain,
+  signalingName,
+  Type,
+  ttlOf,
+  typeName,
   unlessReferral,
-} from "../../lookout/survey/parent.ts";
-import { ADDRESS_TYPES, asSet, type Rdatas, rdatasOf, ttlOf } from "../../lookout/survey/records.ts";
-import { Flag, Type } from "../../wire/codes.ts";
-import { displayName, isWithin, type Name, nameBytes } from "../../wire/name.ts";
-import { typeName } from "../../wire/rdata/index.ts";
-import { sameRecords } from "../../wire/record.ts";
+} from "signalbox/plugin";
 import type { Wishes } from "./wishes.ts";
 
 /** Whether the world sees what a zone publishes (RFC 9859 §4.2), by the steps a parent takes (RFC 9615 §4.2). */
@@ -65,14 +71,14 @@ interface Expected {
 
 const BY_HAND = "or hand the DS to the registrar";
 
-export async function checkCds(survey: Survey, subject: Subject, bootstrapping: boolean): Promise<PublicView> {
+export async function checkCds(lookout: Lookout, subject: Subject, bootstrapping: boolean): Promise<PublicView> {
   const { origin } = subject.wishes;
-  const view = await checkNameservers(survey, subject, cdsAt(origin, subject.wishes), subject.keyFault);
+  const view = await checkNameservers(lookout, subject, cdsAt(origin, subject.wishes), subject.keyFault);
   if (view.findings.length > 0 || !bootstrapping || isSignalingZone(origin)) return view;
   // The parent goes by its own NS records (RFC 9615 §4.2).
   const outside = hostsIn(subject.delegations).filter((host) => !isWithin(host, origin));
   const check = (host: Name): Promise<Finding | undefined> =>
-    checkSignal(survey, subject, host).catch((error) => ({ text: asResult(error).message }));
+    checkSignal(lookout, subject, host).catch((error) => ({ text: asResult(error).message }));
   const findings = await Promise.all(outside.map(check));
   const faulty = findings.flatMap((finding, i) => (finding ? [reportOn({ host: outside[i] }, finding.text)] : []));
   return {
@@ -86,7 +92,7 @@ function reportOn({ host, address }: Fault["server"], problem?: string): ServerR
   return { host: displayName(host), address: address ?? null, problem: problem ?? null };
 }
 
-export function checkCsync(survey: Survey, subject: Subject): Promise<PublicView> {
+export function checkCsync(lookout: Lookout, subject: Subject): Promise<PublicView> {
   const { origin, csync, delegation } = subject.wishes;
   const expected: Expected[] = [
     { name: origin, type: Type.CSYNC, rdatas: csync },
@@ -98,7 +104,7 @@ export function checkCsync(survey: Survey, subject: Subject): Promise<PublicView
       expected.push({ name, type, rdatas: glue.filter(({ length }) => (length === 4) === (type === Type.A)) });
     }
   }
-  return checkNameservers(survey, subject, expected);
+  return checkNameservers(lookout, subject, expected);
 }
 
 function cdsAt(name: Name, { cds, cdnskey }: Wishes): Expected[] {
@@ -109,7 +115,7 @@ function cdsAt(name: Name, { cds, cdnskey }: Wishes): Expected[] {
 }
 
 async function checkNameservers(
-  survey: Survey,
+  lookout: Lookout,
   subject: Subject,
   expected: readonly Expected[],
   objection?: (server: Server) => string | undefined,
@@ -121,7 +127,7 @@ async function checkNameservers(
     };
   }
   const { origin, delegation } = subject.wishes;
-  const located = await locateNameservers(survey, origin, [delegation, ...subject.delegations]);
+  const located = await lookout.locateNameservers(origin, [delegation, ...subject.delegations]);
   if (!located) {
     const text = `the nameservers have more than ${MAX_SERVERS} addresses`;
     return { findings: [{ text, remedy: `list fewer nameservers, ${BY_HAND}` }], notes: [] };
@@ -133,7 +139,7 @@ async function checkNameservers(
   for (const [index, { name, type, rdatas }] of expected.entries()) {
     // Registries scan over TCP. That comes last, so that a server which is down altogether is called that.
     const tcp = index === expected.length - 1;
-    const poll = await survey.askAll(agreeing, name, type, undefined, tcp);
+    const poll = await lookout.askAll(agreeing, name, type, undefined, tcp);
     faults.push(...poll.failures.map(({ server, text, kind }) => ({ server, text, remedy: remedyFor(kind, tcp) })));
     skipped.push(...poll.skipped);
     agreeing = [];
@@ -161,7 +167,7 @@ function remedyFor(kind: Failure["kind"], tcp: boolean): string | undefined {
   return tcp && kind === "silent" ? "open TCP port 53 on it, since registries scan over TCP" : undefined;
 }
 
-async function checkSignal(survey: Survey, subject: Subject, host: Name): Promise<Finding | undefined> {
+async function checkSignal(lookout: Lookout, subject: Subject, host: Name): Promise<Finding | undefined> {
   const name = signalingName(subject.wishes.origin, host);
   const domain = signalingDomain(host);
   if (!name || !domain) {
@@ -170,9 +176,9 @@ async function checkSignal(survey: Survey, subject: Subject, host: Name): Promis
   }
   const expected = cdsAt(name, subject.wishes);
   // A resolver that is asked too early caches the signal's absence, so the servers behind it come first.
-  const servers = await signalingServers(survey, host, domain);
+  const servers = await signalingServers(lookout, host, domain);
   for (const { type, rdatas } of expected) {
-    for (const { server, message } of (await survey.askAll(servers, name, type)).replies) {
+    for (const { server, message } of (await lookout.askAll(servers, name, type)).replies) {
       const served = rdatasOf(message.answers, type, name);
       if (sameRecords(served, rdatas)) continue;
       const text = `${describeServer(server)} serves ${describeDifference(served, name, type)}`;
@@ -180,18 +186,18 @@ async function checkSignal(survey: Survey, subject: Subject, host: Name): Promis
     }
   }
   // An empty cache costs a dozen queries that are the same for every zone, so it is kept for a second opinion.
-  const doubt = await checkAtResolver(survey, expected, domain, false).catch(asResult);
-  return doubt && checkAtResolver(survey, expected, domain, true);
+  const doubt = await checkAtResolver(lookout, expected, domain, false).catch(asResult);
+  return doubt && checkAtResolver(lookout, expected, domain, true);
 }
 
 async function checkAtResolver(
-  { outbound }: Survey,
+  lookout: Lookout,
   expected: readonly Expected[],
   domain: Name,
   fresh: boolean,
 ): Promise<Finding | undefined> {
   for (const { name, type, rdatas } of expected) {
-    const message = await resolveOrFail(outbound, name, type, { fresh });
+    const message = await lookout.resolve(name, type, { fresh });
     const served = rdatasOf(message.answers, type);
     if (!sameRecords(served, rdatas))
       return { text: `the resolver still has ${describeDifference(served, name, type)}` };
@@ -203,13 +209,13 @@ async function checkAtResolver(
   return undefined;
 }
 
-function signalingServers(survey: Survey, host: Name, domain: Name): Promise<readonly Server[]> {
-  return survey.cached(`signal ${host}`, async () => {
-    const { servers: containing } = await survey.serversOf(await survey.zoneOf(host));
-    const message = await survey.askAny(containing, domain, Type.NS, unlessReferral(domain));
+function signalingServers(lookout: Lookout, host: Name, domain: Name): Promise<readonly Server[]> {
+  return lookout.cached(`signal ${host}`, async () => {
+    const { servers: containing } = await lookout.serversOf(await lookout.zoneOf(host));
+    const message = await lookout.askAny(containing, domain, Type.NS, unlessReferral(domain));
     const hosts = [...readDelegation(domain, message).keys()];
     return {
-      value: hosts.length > 0 ? (await survey.serversAt(domain, hosts)).servers : containing,
+      value: hosts.length > 0 ? (await lookout.serversAt(domain, hosts)).servers : containing,
       ttl: Math.max(1, ttlOf(message)),
     };
   });

@@ -1,9 +1,13 @@
-import type { Referrals } from "../../lookout/survey/parent.ts";
-import { CsyncFlag, DELEGATION_TYPES } from "../../lookout/survey/request.ts";
-import type { Draft } from "../../server/contract/zone.ts";
-import { ByteWriter } from "../../wire/bytes.ts";
-import { Type } from "../../wire/codes.ts";
-import { decodeTypeBitmap, encodeTypeBitmap } from "../../wire/type-bitmap.ts";
+import {
+  ByteWriter,
+  CsyncFlag,
+  DELEGATION_TYPES,
+  type Draft,
+  decodeTypeBitmap,
+  encodeTypeBitmap,
+  type Referrals,
+  Type,
+} from "signalbox/plugin";
 import type { ZoneState } from "./progress.ts";
 import { delegationsDiffer, fingerprint, type Wishes, wishesOf } from "./wishes.ts";
 

@@ -1,10 +1,18 @@
-import { type Apex, faultUnder, keySetOf, overlap, type SignedCopy } from "../../dnssec/copy.ts";
-import type { DelegationView } from "../../dnssec/keys/surroundings.ts";
-import { usableDs, verifyDnskeys } from "../../dnssec/validation/signatures.ts";
-import type { Server } from "../../lookout/survey/index.ts";
-import type { Rdatas } from "../../lookout/survey/records.ts";
-import { displayName, type Name } from "../../wire/name.ts";
-import { sameRecords } from "../../wire/record.ts";
+import {
+  type Apex,
+  type DelegationView,
+  displayName,
+  faultUnder,
+  keySetOf,
+  type Name,
+  overlap,
+  type Rdatas,
+  type Server,
+  type SignedCopy,
+  sameRecords,
+  usableDs,
+  verifyDnskeys,
+} from "signalbox/plugin";
 import {
   describe,
   holdersAmong,

@@ -1,9 +1,6 @@
-import { z } from "zod";
-import { definePlugin, type Hooks, Refusal } from "../../server/contract/plugin.ts";
-import { domainName } from "../../server/contract/schema.ts";
-import type { Version } from "../../server/contract/zone.ts";
-import type { Name } from "../../wire/name.ts";
+import { definePlugin, type Hooks, type Name, Refusal, setting, type Version, z } from "signalbox/plugin";
 import { Agenda } from "./agenda.ts";
+import { defineNotify } from "./cli.ts";
 import { contributeCsync } from "./csync.ts";
 import { noticesOf, type ZoneState } from "./progress.ts";
 import { hasParent, Reconciler } from "./reconciler.ts";
@@ -15,7 +12,7 @@ import { fingerprint, keySetOfVersion, wishesOf } from "./wishes.ts";
 const ZONES_PER_SECOND = 20;
 
 /** Watches each zone's parent, and tells it when the zone wants its DS, NS or glue changed (RFC 9859). */
-export const parentSync = definePlugin({ name: "parent-sync", policy, start });
+export const parentSync = definePlugin({ name: "parent-sync", policy, cli: { notify: defineNotify }, start });
 
 function start(host: SyncHost): Hooks {
   const states = host.table<ZoneState>("zones", { version: 1 });
@@ -69,9 +66,8 @@ function start(host: SyncHost): Hooks {
       if (isOthers) agenda.wake(origin);
     },
     commands: {
-      /** Gives null for a zone that is not this server's to look after, so that the caller can act as a side-car. */
       async notify(args) {
-        const { zone: origin } = z.object({ zone: domainName }).parse(args);
+        const { zone: origin } = z.object({ zone: setting.domainName }).parse(args);
         const version = host.zone(origin)?.version;
         if (!version || !hasParent(version) || !hasResolver()) return null;
         if (!reconciler.watches(origin)) throw new Refusal("the parent is hosted here, and follows without being told");

@@ -1,10 +1,19 @@
-import { canMix, type KeySet, keySetOf, overlap } from "../../dnssec/copy.ts";
-import { type Departure, joinDepartures } from "../../dnssec/keys/surroundings.ts";
-import { describeServer, type Server } from "../../lookout/survey/index.ts";
-import type { Reading } from "../../lookout/survey/nameservers.ts";
-import { displayName, type Name } from "../../wire/name.ts";
-import { LONGEST_TTL, sameRecords } from "../../wire/record.ts";
-import { decodeSoa, serialAfter } from "../../wire/soa.ts";
+import {
+  type Departure,
+  decodeSoa,
+  describeServer,
+  displayName,
+  joinDepartures,
+  type KeySet,
+  keySetOf,
+  LONGEST_TTL,
+  type Name,
+  overlap,
+  type Reading,
+  type Server,
+  sameRecords,
+  serialAfter,
+} from "signalbox/plugin";
 
 /** What is remembered of each server that resolvers are sent to, and what follows from it. All pure. */
 
@@ -52,6 +61,11 @@ export interface Ours {
 
 export function describe(server: Server): string {
   return server.address ? describeServer(server) : displayName(server.host);
+}
+
+/** Whether a validator may take the keys from either copy and the data from the other (RFC 8901 §3). */
+function canMix(a: KeySet, b: KeySet): boolean {
+  return overlap(a.zoneSigners, b.dnskey) && overlap(b.zoneSigners, a.dnskey);
 }
 
 export function kindOf(theirs: KeySet, ours: KeySet): "own" | "partner" | "stranger" {
@@ -150,7 +164,8 @@ export function strangersAmong(servers: readonly Nameserver[], ours: Pick<Ours, 
 export function laggards(servers: readonly Nameserver[], serial: number): Nameserver[] {
   const isAway = isUnserved(servers);
   return servers.filter((server) => {
-    if (server.kind === "stranger") return false;
+    // A name with no address serves nobody, as is so of our own before their domain is delegated.
+    if (server.kind === "stranger" || (server.kind === "lame" && !server.address)) return false;
     if (server.kind === "lame" || server.isWrittenOff)
       return isAway && server.isNamed && !servers.some(({ kind }) => kind === "stranger");
     return server.serial === undefined || serialAfter(serial, server.serial);

@@ -1,4 +1,4 @@
-import type { Notice, Outcome } from "../../lookout/survey/notify.ts";
+import type { Notice, Outcome } from "signalbox/plugin";
 import type { PublicView } from "./consistency.ts";
 import type { Nameserver } from "./nameservers.ts";
 

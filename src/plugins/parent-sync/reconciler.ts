@@ -1,22 +1,29 @@
 import { isDeepStrictEqual } from "node:util";
-import { keyDs } from "../../dnssec/drafts/code-points.ts";
-import { signalingDomain } from "../../dnssec/signaling.ts";
-import { asResult, Survey } from "../../lookout/survey/index.ts";
-import { notifyParent } from "../../lookout/survey/notify.ts";
-import { observeDelegation, type Parent, type Referrals } from "../../lookout/survey/parent.ts";
-import { compareDs, lacksOnlyDrafts, type ParentDs, wantedDs } from "../../lookout/survey/request.ts";
-import { OutboundError } from "../../net/outbound/index.ts";
-import type { Version } from "../../server/contract/zone.ts";
-import type { Table } from "../../store/table.ts";
-import { Type } from "../../wire/codes.ts";
-import { hostOf, isWithin, type Name, ROOT } from "../../wire/name.ts";
-import { sameRecords } from "../../wire/record.ts";
-import { serialAfter } from "../../wire/soa.ts";
+import {
+  asResult,
+  compareDs,
+  hostOf,
+  isWithin,
+  keyDs,
+  type Lookout,
+  type Name,
+  OutboundError,
+  type Parent,
+  type ParentDs,
+  type Referrals,
+  ROOT,
+  sameRecords,
+  serialAfter,
+  signalingDomain,
+  type Table,
+  Type,
+  type Version,
+  wantedDs,
+} from "signalbox/plugin";
 import { dsEvents, stateEvents } from "./announce.ts";
 import { checkCds, checkCsync, type PublicView, type Subject } from "./consistency.ts";
 import { awaitsCopy, trackDrift } from "./csync.ts";
 import { keyFaultOf, MAX_LINES } from "./delegation.ts";
-import { type Look, Lookout } from "./lookout.ts";
 import { describe, laggards } from "./nameservers.ts";
 import {
   isOverdue,
@@ -31,7 +38,8 @@ import {
 } from "./progress.ts";
 import { type Security, securityOf } from "./security.ts";
 import type { SyncHost } from "./settings.ts";
-import { fingerprint, keySetOfVersion, leadsTo, type Wishes, wishesOf } from "./wishes.ts";
+import { type Look, Watcher } from "./watcher.ts";
+import { fingerprint, keySetOfVersion, lacksOnlyDrafts, leadsTo, type Wishes, wishesOf } from "./wishes.ts";
 
 type Check = () => Promise<PublicView & { readonly reportTo?: Name }>;
 
@@ -50,8 +58,8 @@ function hasSameKeys(a: Version, b: Version): boolean {
 export class Reconciler {
   readonly #host: SyncHost;
   readonly #states: Table<ZoneState>;
-  readonly #survey: Survey;
   readonly #lookout: Lookout;
+  readonly #watcher: Watcher;
   readonly #startedAt: number;
   readonly #insisting = new Set<Name>();
   /** The earliest serial that some plugin waits for the zone's nameservers to have. */
@@ -61,8 +69,8 @@ export class Reconciler {
     this.#host = host;
     this.#states = states;
     this.#startedAt = host.now();
-    this.#survey = new Survey(host.outbound, () => host.now());
-    this.#lookout = new Lookout(host, this.#survey);
+    this.#lookout = host.lookout;
+    this.#watcher = new Watcher(host, this.#lookout);
   }
 
   get hasResolver(): boolean {
@@ -158,7 +166,7 @@ export class Reconciler {
     try {
       const before = host.fact(origin, "parentDs")?.value;
       const copiesNs = stored.drift !== undefined || (wishes.csync.length > 0 && !stored.csync?.fulfilled);
-      const look = await this.#lookout.look(
+      const look = await this.#watcher.look(
         version,
         wishes,
         stored,
@@ -237,12 +245,12 @@ export class Reconciler {
     return this.#pursue(wishes, Type.CDS, progress, async () => {
       const delegation = isThorough
         ? referrals
-        : await observeDelegation(this.#survey, parent, origin, true).catch(asResult);
+        : await this.#lookout.observeDelegation(parent, origin, true).catch(asResult);
       if (delegation instanceof OutboundError) return { findings: [{ text: delegation.message }], notes: [] };
       const bootstrapping = keyDs(ds.onAny, host.config.settings.experimental).length === 0;
       const subject = { ...this.#subject(wishes, delegation), keyFault: keyFaultOf.bind(null, findings, wanted) };
       return {
-        ...(await checkCds(this.#survey, subject, bootstrapping)),
+        ...(await checkCds(this.#lookout, subject, bootstrapping)),
         reportTo: this.#agentDomain(origin, delegation),
       };
     });
@@ -260,7 +268,7 @@ export class Reconciler {
     const progress = this.#track(origin, earlier, wish, Boolean(announced) && !awaitsCopy(wishes, view));
     if (progress.fulfilled) return { drift, csync: progress };
     const check: Check = async () => ({
-      ...(await checkCsync(this.#survey, this.#subject(wishes, view))),
+      ...(await checkCsync(this.#lookout, this.#subject(wishes, view))),
       reportTo: this.#agentDomain(origin, view),
     });
     return { drift, csync: await this.#pursue(wishes, Type.CSYNC, progress, check) };
@@ -280,7 +288,7 @@ export class Reconciler {
     // What this look has found may have the request taken back.
     host.refresh(origin);
     await host.settled(origin);
-    const outcome = await notifyParent(this.#survey, {
+    const outcome = await this.#lookout.notifyParent({
       child: origin,
       type,
       reportTo,

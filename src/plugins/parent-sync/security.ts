@@ -1,7 +1,4 @@
-import { type DelegationView, dsSets } from "../../dnssec/keys/surroundings.ts";
-import { usableDs } from "../../dnssec/validation/signatures.ts";
-import type { Facts, Version } from "../../server/contract/zone.ts";
-import { isPostdated } from "../../zone/renewal.ts";
+import { type DelegationView, dsSets, type Facts, isPostdated, usableDs, type Version } from "signalbox/plugin";
 import { keySetOfVersion, leadsTo } from "./wishes.ts";
 
 /** Whether a validator would accept a zone now, at the servers that the parent names. Pure. */

@@ -1,6 +1,4 @@
-import { z } from "zod";
-import type { NoKeys } from "../../server/contract/config.ts";
-import type { Host } from "../../server/contract/plugin.ts";
+import { type Host, type NoKeys, z } from "signalbox/plugin";
 
 export const policy = {
   /** Publish a CSYNC while the parent's NS or glue differ from the zone's. */

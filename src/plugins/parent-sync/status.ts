@@ -1,16 +1,21 @@
-import type { KeySet } from "../../dnssec/copy.ts";
-import { entryPointDs } from "../../dnssec/ds.ts";
-import type { DelegationView } from "../../dnssec/keys/surroundings.ts";
-import { usableDs } from "../../dnssec/validation/signatures.ts";
-import { describeDs } from "../../lookout/survey/parent.ts";
-import type { Rdatas } from "../../lookout/survey/records.ts";
-import { compareDs, wantedDs } from "../../lookout/survey/request.ts";
-import type { Step } from "../../server/contract/status.ts";
-import type { Fact, Facts } from "../../server/contract/zone.ts";
-import { Type } from "../../wire/codes.ts";
-import { formatDuration } from "../../wire/duration.ts";
-import { formatName } from "../../wire/name.ts";
-import { formatRdata } from "../../wire/rdata/index.ts";
+import {
+  compareDs,
+  type DelegationView,
+  describeDs,
+  entryPointDs,
+  type Fact,
+  type Facts,
+  formatDuration,
+  formatName,
+  formatRdata,
+  type KeySet,
+  type Rdatas,
+  type Step,
+  type StepData,
+  Type,
+  usableDs,
+  wantedDs,
+} from "signalbox/plugin";
 import { describe } from "./nameservers.ts";
 import { notifyAt, type Progress, type ZoneState } from "./progress.ts";
 import type { Security } from "./security.ts";
@@ -76,7 +81,7 @@ function viewLine({ nextLook: next, state }: Standing, progress: Progress | unde
     return { state: "waiting", text: state.trouble ? "the parent cannot be looked at" : "not checked yet", next };
   }
   const { findings, notes, since, servers = [] } = progress.view;
-  const data = { servers };
+  const data = { servers } satisfies StepData["consistent"];
   if (findings.length === 0)
     return { state: "done", text: "every nameserver serves the same records", since, lines: notes, data };
   const worst = findings.find(({ remedy }) => remedy) ?? findings[0];

@@ -1,14 +1,26 @@
 import { sha256 } from "@noble/hashes/sha2.js";
-import { type KeySet, keySetFrom } from "../../dnssec/copy.ts";
-import { dsMatches } from "../../dnssec/ds.ts";
-import { type Delegation, delegationOf } from "../../lookout/survey/parent.ts";
-import { asSet, type Rdatas } from "../../lookout/survey/records.ts";
-import { hasKey, wantedDs } from "../../lookout/survey/request.ts";
-import type { Version } from "../../server/contract/zone.ts";
-import { ByteWriter, toHex } from "../../wire/bytes.ts";
-import { Type } from "../../wire/codes.ts";
-import type { Name } from "../../wire/name.ts";
-import { hasRecord, type RRset, sameRecords } from "../../wire/record.ts";
+import {
+  asSet,
+  ByteWriter,
+  type Delegation,
+  type DraftCodes,
+  delegationOf,
+  dsMatches,
+  hasKey,
+  hasRecord,
+  type KeySet,
+  keyDs,
+  keySetFrom,
+  type Name,
+  type ParentDs,
+  type Rdatas,
+  type RRset,
+  sameRecords,
+  Type,
+  toHex,
+  type Version,
+  wantedDs,
+} from "signalbox/plugin";
 
 /** What a zone asks of its parent, and how that compares with what the parent has. All pure. */
 
@@ -92,4 +104,10 @@ function digest(sets: readonly Rdatas[], delegation: Delegation): string {
   }
   for (const host of delegation.keys()) out.octets(host);
   return toHex(sha256(out.view()).subarray(0, 12));
+}
+
+/** Whether the parent has what is wanted but for some records of the drafts, and nothing that is not wanted. */
+export function lacksOnlyDrafts(wanted: Rdatas, { onAll, onAny }: ParentDs, codes: DraftCodes): boolean {
+  const covers = (set: Rdatas, subset: Rdatas): boolean => subset.every((ds) => hasKey(set, ds));
+  return covers(onAll, keyDs(wanted, codes)) && covers(wanted, onAny) && !covers(onAll, wanted);
 }

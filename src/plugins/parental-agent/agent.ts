@@ -1,8 +1,4 @@
-import { asResult, Survey } from "../../lookout/survey/index.ts";
-import { Type } from "../../wire/codes.ts";
-import { reportName } from "../../wire/error-report.ts";
-import { displayName, type Name } from "../../wire/name.ts";
-import { typeName } from "../../wire/rdata/index.ts";
+import { asResult, displayName, type Lookout, type Name, reportName, Type, typeName } from "signalbox/plugin";
 import { Declined, Fault } from "./evidence.ts";
 import type { AuditEntry, Ledger, Write } from "./ledger.ts";
 import { accept, type ChildRecord, inForce } from "./overlay.ts";
@@ -38,13 +34,13 @@ export class Agent {
   readonly #host: AgentHost;
   readonly #ledger: Ledger;
   readonly #parents: Parents;
-  readonly #survey: Survey;
+  readonly #lookout: Lookout;
 
   constructor(host: AgentHost, ledger: Ledger, parents: Parents) {
     this.#host = host;
     this.#ledger = ledger;
     this.#parents = parents;
-    this.#survey = new Survey(host.outbound, () => host.now());
+    this.#lookout = host.lookout;
   }
 
   /** Always at both kinds of request, so that notifications of one kind cannot put off the scan for the other. */
@@ -56,7 +52,7 @@ export class Agent {
       const notice = notices.get(type);
       const now = (): number => this.#host.now();
       const codes = this.#host.config.settings.experimental;
-      const inquiry = { survey: this.#survey, delegation, marks: record.marks, notified: !!notice, codes, now };
+      const inquiry = { lookout: this.#lookout, delegation, marks: record.marks, notified: !!notice, codes, now };
       const outcome = await examine(inquiry).catch(asDeclined);
       const cause = notice ? `NOTIFY from ${notice.address}` : "scan";
       const writes = await this.commit(() => this.#conclude(standing, type, outcome, cause));

@@ -1,30 +1,38 @@
-import { keyTag } from "../../dnssec/algorithms.ts";
-import { type DraftCodes, isDraftDs, keyDs } from "../../dnssec/drafts/code-points.ts";
-import { decodeDsGlue } from "../../dnssec/drafts/ds-glue.ts";
-import { fitsReferral, MOST_DS_OCTETS } from "../../dnssec/drafts/limits.ts";
 import {
+  canVerify,
   DELETE_CDNSKEY,
   DELETE_CDS,
   DigestType,
+  type DraftCodes,
+  decodeDsGlue,
+  displayName,
   dsMatches,
   dsOf,
+  Flag,
+  fitsReferral,
   hasKnownDigest,
   hasWholeDigest,
+  inceptionOf,
   isDeleteCdnskey,
   isDeleteCds,
-} from "../../dnssec/ds.ts";
-import { RRSIG_INCEPTION, rrsigTime } from "../../dnssec/rrsig.ts";
-import { canVerify } from "../../dnssec/validation/public-key.ts";
-import { usableDs } from "../../dnssec/validation/signatures.ts";
-import type { Resolution } from "../../lookout/outbound.ts";
-import { type Rdatas, rdatasOf } from "../../lookout/survey/records.ts";
-import { REQUEST_TYPES } from "../../lookout/survey/request.ts";
-import { readU16 } from "../../wire/bytes.ts";
-import { Flag, Rcode, rcodeName } from "../../wire/codes.ts";
-import { displayName, isWithin, type Name } from "../../wire/name.ts";
-import { typeName } from "../../wire/rdata/index.ts";
-import { sameRecords } from "../../wire/record.ts";
-import { serialAfter } from "../../wire/soa.ts";
+  isDraftDs,
+  isWithin,
+  keyDs,
+  keyTag,
+  MOST_DS_OCTETS,
+  type Name,
+  Rcode,
+  type Rdatas,
+  REQUEST_TYPES,
+  type Resolution,
+  rcodeName,
+  rdatasOf,
+  readU16,
+  sameRecords,
+  serialAfter,
+  typeName,
+  usableDs,
+} from "signalbox/plugin";
 import {
   agreed,
   demand,
@@ -169,7 +177,7 @@ function authenticate(look: Look, child: Name, ds: Rdatas, secure: boolean, now:
   const signers = secure ? { name: child, rdatas: entries } : keys;
   const context = secure ? "a key to which the present DS points must sign the request: " : "";
   const inceptions = REQUEST_TYPES.flatMap((type) => rrsetOf(look, child, type) ?? []).map((rrset) =>
-    rrsigTime(signatureOn(look, rrset, signers, now, context).rrsig, RRSIG_INCEPTION, now),
+    inceptionOf(signatureOn(look, rrset, signers, now, context).rrsig, now),
   );
   return { inception: Math.min(...inceptions), serial: validSerial(look, keys, now) };
 }

@@ -1,8 +1,4 @@
-import { z } from "zod";
-import { type Hooks, Refusal } from "../../server/contract/plugin.ts";
-import { domainName } from "../../server/contract/schema.ts";
-import { displayName, type Name } from "../../wire/name.ts";
-import { typeName } from "../../wire/rdata/index.ts";
+import { displayName, type Hooks, type Name, Refusal, setting, typeName, z } from "signalbox/plugin";
 import type { Agent } from "./agent.ts";
 import type { AuditEntry, Ledger } from "./ledger.ts";
 import { inForce, rrsetsOf } from "./overlay.ts";
@@ -26,6 +22,13 @@ export interface ChildReport {
   readonly audit: readonly AuditEntry[];
 }
 
+declare module "signalbox/plugin" {
+  interface Commands {
+    "child-show": { args: { child: string }; result: ChildReport };
+    "child-reset": { args: { child: string }; result: ChildReport };
+  }
+}
+
 interface Parts {
   readonly host: AgentHost;
   readonly ledger: Ledger;
@@ -34,7 +37,7 @@ interface Parts {
   readonly agent: Agent;
 }
 
-const childArguments = z.object({ child: domainName });
+const childArguments = z.object({ child: setting.domainName });
 
 export function commands(parts: Parts): Hooks["commands"] {
   const childOf = (args: unknown): Name => {

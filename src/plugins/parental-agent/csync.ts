@@ -1,14 +1,21 @@
-import type { ZoneKeys } from "../../dnssec/validation/signatures.ts";
-import { describeServer } from "../../lookout/survey/index.ts";
-import { ADDRESS_TYPES } from "../../lookout/survey/records.ts";
-import { CsyncFlag, DELEGATION_TYPES } from "../../lookout/survey/request.ts";
-import { readU16, readU32 } from "../../wire/bytes.ts";
-import { Type } from "../../wire/codes.ts";
-import { displayName, hostOf, isWithin, type Name } from "../../wire/name.ts";
-import { typeName } from "../../wire/rdata/index.ts";
-import { sameRecords } from "../../wire/record.ts";
-import { serialAfter } from "../../wire/soa.ts";
-import { decodeTypeBitmap } from "../../wire/type-bitmap.ts";
+import {
+  ADDRESS_TYPES,
+  asBuffer,
+  CsyncFlag,
+  DELEGATION_TYPES,
+  decodeTypeBitmap,
+  describeServer,
+  displayName,
+  hostOf,
+  isWithin,
+  type Name,
+  readU16,
+  sameRecords,
+  serialAfter,
+  Type,
+  typeName,
+  type ZoneKeys,
+} from "signalbox/plugin";
 import {
   agreed,
   demand,
@@ -122,7 +129,7 @@ function steadySerial(look: Look, closing: readonly Look[], keys: ZoneKeys, now:
   const again = closing.find(({ server }) => server === look.server);
   demand(again && validSerial(again, keys, now) === serial, Fault.OTHER, `the zone changed at ${where} as it was read`);
   for (const csync of rrsetOf(look, keys.name, Type.CSYNC)?.rdatas ?? []) {
-    const minimum = readU32(csync, 0);
+    const minimum = asBuffer(csync).readUInt32BE(0);
     const recent = !(readU16(csync, 4) & CsyncFlag.SOA_MINIMUM) || serial === minimum || serialAfter(serial, minimum);
     demand(recent, Fault.OTHER, `${where} has serial ${serial}, and the CSYNC asks for at least ${minimum}`);
   }

@@ -1,22 +1,25 @@
-import { Budget } from "../../dnssec/validation/budget.ts";
-import { judge } from "../../dnssec/validation/judge.ts";
-import type { Statement } from "../../dnssec/validation/response.ts";
-import type { SignedRRset } from "../../dnssec/validation/rrsets.ts";
 import {
+  Cause,
+  decodeSoa,
+  describeServer,
+  displayName,
+  ExtendedError,
   type Invalid,
+  judgeStatement,
+  type Name,
+  type Rdatas,
+  type Server,
+  type SignedRRset,
+  type Statement,
+  sameRecords,
+  serialAfter,
+  Type,
+  typeName,
   type Valid,
   verifyDnskeys,
   verifyRRset,
   type ZoneKeys,
-} from "../../dnssec/validation/signatures.ts";
-import { Cause } from "../../dnssec/validation/verdict.ts";
-import { describeServer, type Server } from "../../lookout/survey/index.ts";
-import type { Rdatas } from "../../lookout/survey/records.ts";
-import { ExtendedError, Type } from "../../wire/codes.ts";
-import { displayName, type Name } from "../../wire/name.ts";
-import { typeName } from "../../wire/rdata/index.ts";
-import { sameRecords } from "../../wire/record.ts";
-import { decodeSoa, serialAfter } from "../../wire/soa.ts";
+} from "signalbox/plugin";
 
 /** What a child's servers said, and the demands that every kind of request makes of it. All pure. */
 
@@ -93,7 +96,7 @@ function holds({ server }: Look, result: Valid | Invalid, context: string): Vali
 /** The answer validates, or its absence is proven. */
 export function demandAuthentic(look: Look, { name, type }: Question, keys: ZoneKeys, now: number): void {
   const statement = statementOn(look, name, type) as Statement;
-  const { security, cause, reason } = judge(statement, { ...keys, strict: [] }, now, new Budget()).verdict;
+  const { security, cause, reason } = judgeStatement(statement, keys, now);
   demand(security === "secure", cause ?? Fault.INDETERMINATE, `at ${describeServer(look.server)}, ${reason}`);
 }
 

@@ -1,6 +1,6 @@
-import { definePlugin, type Hooks } from "../../server/contract/plugin.ts";
-import { displayName, type Name } from "../../wire/name.ts";
+import { definePlugin, displayName, type Hooks, type Name } from "signalbox/plugin";
 import { Agent } from "./agent.ts";
+import { defineChild } from "./cli.ts";
 import { commands } from "./commands.ts";
 import { Ledger } from "./ledger.ts";
 import { notifications } from "./notifications.ts";
@@ -10,7 +10,13 @@ import { type AgentHost, optionsOf, settings, validate } from "./settings.ts";
 import { childrenStep } from "./status.ts";
 
 /** Lets the children of a hosted parent keep their own DS, NS and glue, through CDS and CSYNC. */
-export const parentalAgent = definePlugin({ name: "parental-agent", settings, validate, start });
+export const parentalAgent = definePlugin({
+  name: "parental-agent",
+  settings,
+  validate,
+  cli: { child: defineChild },
+  start,
+});
 
 function start(host: AgentHost): Hooks {
   const ledger = new Ledger(host);

@@ -1,5 +1,4 @@
-import type { Table } from "../../store/table.ts";
-import type { Name } from "../../wire/name.ts";
+import type { Name, Table } from "signalbox/plugin";
 import type { ChildRecord } from "./overlay.ts";
 import type { AgentHost } from "./settings.ts";
 

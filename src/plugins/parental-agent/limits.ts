@@ -1,5 +1,4 @@
-import { ByteWriter, toHex } from "../../wire/bytes.ts";
-import { writeIpv6 } from "../../wire/rdata/addresses.ts";
+import { ByteWriter, toHex, writeIpv6 } from "signalbox/plugin";
 
 const WINDOW = 60;
 /** Source addresses can be forged. Past this many in one window, all further ones share a count. */

@@ -1,10 +1,19 @@
-import type { Answering, Request } from "../../server/contract/answering.ts";
-import { authenticate } from "../../server/contract/tsig.ts";
-import { Class, Flag, Opcode, Rcode, Type } from "../../wire/codes.ts";
-import { agentDomainOf } from "../../wire/error-report.ts";
-import type { Message } from "../../wire/message.ts";
-import { encodeMessage, responseTo } from "../../wire/message-writer.ts";
-import { isWithin, lowerName } from "../../wire/name.ts";
+import {
+  type Answering,
+  agentDomainOf,
+  authenticate,
+  Class,
+  encodeMessage,
+  Flag,
+  isWithin,
+  lowerName,
+  type Message,
+  Opcode,
+  Rcode,
+  type Request,
+  responseTo,
+  Type,
+} from "signalbox/plugin";
 import type { Agent } from "./agent.ts";
 import { Fault } from "./evidence.ts";
 import { sourceOf, Tally } from "./limits.ts";

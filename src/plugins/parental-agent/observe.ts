@@ -1,11 +1,19 @@
-import { signalingName } from "../../dnssec/signaling.ts";
-import { readResponse } from "../../dnssec/validation/response.ts";
-import { describeRRset } from "../../dnssec/validation/rrsets.ts";
-import { describeServer, MAX_SERVERS, type Server, type Survey } from "../../lookout/survey/index.ts";
-import { ADDRESS_TYPES, addressOf } from "../../lookout/survey/records.ts";
-import { REQUEST_TYPES } from "../../lookout/survey/request.ts";
-import type { Message } from "../../wire/message.ts";
-import { displayName, isWithin, type Name } from "../../wire/name.ts";
+import {
+  ADDRESS_TYPES,
+  addressOf,
+  describeRRset,
+  describeServer,
+  displayName,
+  isWithin,
+  type Lookout,
+  MAX_SERVERS,
+  type Message,
+  type Name,
+  REQUEST_TYPES,
+  readResponse,
+  type Server,
+  signalingName,
+} from "signalbox/plugin";
 import type { Signal } from "./cds.ts";
 import { Declined, demand, Fault, type Look, type Question } from "./evidence.ts";
 import type { Delegation } from "./overlay.ts";
@@ -14,18 +22,18 @@ import type { Delegation } from "./overlay.ts";
 
 /** A child, and the means to look at it. */
 export interface Site {
-  readonly survey: Survey;
+  readonly lookout: Lookout;
   readonly delegation: Delegation;
 }
 
 /** Every address of every nameserver in the delegation. Those inside the child are known by their glue. */
-export async function serversOf({ survey, delegation: { child, hosts, get } }: Site): Promise<Server[]> {
+export async function serversOf({ lookout, delegation: { child, hosts, get } }: Site): Promise<Server[]> {
   const tooMany = `it has more than ${MAX_SERVERS} nameserver addresses`;
   demand(hosts.length <= MAX_SERVERS, Fault.OTHER, tooMany);
   const expand = async (host: Name): Promise<Server[]> => {
     const addresses = isWithin(host, child)
       ? ADDRESS_TYPES.flatMap((type) => get(host, type)).map(addressOf)
-      : await survey.addressesOf(host);
+      : await lookout.addressesOf(host);
     demand(addresses.length > 0, Fault.UNREACHABLE, `the nameserver ${displayName(host)} has no address`);
     return addresses.map((address) => ({ host, address }));
   };
@@ -39,11 +47,11 @@ export async function serversOf({ survey, delegation: { child, hosts, get } }: S
  * out, as long as its nameserver answers at another.
  */
 export async function lookAt(
-  { survey, delegation: { child } }: Site,
+  { lookout, delegation: { child } }: Site,
   servers: readonly Server[],
   questions: Question[],
 ): Promise<Look[]> {
-  const polls = await Promise.all(questions.map(({ name, type }) => survey.askAll(servers, name, type)));
+  const polls = await Promise.all(questions.map(({ name, type }) => lookout.askAll(servers, name, type)));
   const [failure] = polls.flatMap(({ failures }) => failures);
   if (failure) throw new Declined(Fault.UNREACHABLE, failure.text);
   const reached = servers.filter((server) => !polls.some(({ skipped }) => skipped.includes(server)));
@@ -74,7 +82,7 @@ export async function lookFurther(site: Site, looks: readonly Look[], questions:
 
 /** RFC 9615 §4.2, step 3, from an empty cache where the resolver is our own (§5.2). */
 export function signalsOf(
-  { survey: { outbound }, delegation: { child } }: Site,
+  { lookout: { outbound }, delegation: { child } }: Site,
   hosts: readonly Name[],
 ): Promise<Signal[]> {
   const fetch = async (host: Name, type: number): Promise<Signal> => {

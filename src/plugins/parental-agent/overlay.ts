@@ -1,7 +1,15 @@
-import { ADDRESS_TYPES, type Rdatas } from "../../lookout/survey/records.ts";
-import { Type } from "../../wire/codes.ts";
-import { ancestry, hostOf, isWithin, type Name, parentOf } from "../../wire/name.ts";
-import { type RRset, sameRecords } from "../../wire/record.ts";
+import {
+  ADDRESS_TYPES,
+  ancestry,
+  hostOf,
+  isWithin,
+  type Name,
+  parentOf,
+  type Rdatas,
+  type RRset,
+  sameRecords,
+  Type,
+} from "signalbox/plugin";
 
 /** What children have had accepted, and how that merges with what the operator writes. All pure. */
 

@@ -1,10 +1,17 @@
-import { SCHEME_NOTIFY } from "../../lookout/survey/discovery.ts";
-import type { Draft } from "../../server/contract/zone.ts";
-import { ByteWriter } from "../../wire/bytes.ts";
-import { Type } from "../../wire/codes.ts";
-import { ancestry, formatName, type Name, parentOf, prependLabels } from "../../wire/name.ts";
-import { formatRdata, typeName } from "../../wire/rdata/index.ts";
-import type { ZoneData } from "../../zone/data.ts";
+import {
+  ancestry,
+  ByteWriter,
+  type Draft,
+  formatName,
+  formatRdata,
+  type Name,
+  parentOf,
+  prependLabels,
+  SCHEME_NOTIFY,
+  Type,
+  typeName,
+  type ZoneData,
+} from "signalbox/plugin";
 import type { AuditEntry, Ledger, Write } from "./ledger.ts";
 import {
   type Change,

@@ -1,7 +1,4 @@
-import { type DraftCodes, keyDs } from "../../dnssec/drafts/code-points.ts";
-import { REQUEST_TYPES } from "../../lookout/survey/request.ts";
-import { Type } from "../../wire/codes.ts";
-import type { Name } from "../../wire/name.ts";
+import { type DraftCodes, keyDs, type Name, REQUEST_TYPES, Type } from "signalbox/plugin";
 import { judgeCds, judgeSignals, requestedDs, signalingHosts } from "./cds.ts";
 import { changesFrom, glueQuestions, judgeCsync, judgeNewServers, requestedSync } from "./csync.ts";
 import { demand, Fault, type Question } from "./evidence.ts";

@@ -1,10 +1,14 @@
 import { setImmediate as yieldToIo } from "node:timers/promises";
-import type { Job } from "../../server/contract/plugin.ts";
-import { equalBytes } from "../../wire/bytes.ts";
-import { Type } from "../../wire/codes.ts";
-import { isWithin, type Name } from "../../wire/name.ts";
-import { type RRset, sameRecords } from "../../wire/record.ts";
-import type { ZoneData } from "../../zone/data.ts";
+import {
+  equalBytes,
+  isWithin,
+  type Job,
+  type Name,
+  type RRset,
+  sameRecords,
+  Type,
+  type ZoneData,
+} from "signalbox/plugin";
 import type { Agent, Notice } from "./agent.ts";
 import type { Parents } from "./parents.ts";
 import { type AgentHost, optionsOf } from "./settings.ts";

@@ -1,8 +1,4 @@
-import { z } from "zod";
-import type { Config, ConfigProblem } from "../../server/contract/config.ts";
-import type { Host } from "../../server/contract/plugin.ts";
-import { domainName, duration, list } from "../../server/contract/schema.ts";
-import { tsigKeys } from "../../server/contract/tsig.ts";
+import { type Config, type ConfigProblem, type Host, setting, tsigKeys, z } from "signalbox/plugin";
 
 const KEY = "parental-agent";
 
@@ -11,11 +7,11 @@ export const settings = {
   [KEY]: z
     .strictObject({
       /** The hosted parents whose children may change their delegations. */
-      zones: list(domainName).default([]),
+      zones: setting.list(setting.domainName).default([]),
       /** Where children send NOTIFY. By default the first of `nameservers`. */
-      target: domainName.optional(),
+      target: setting.domainName.optional(),
       port: z.int().min(1).max(65_535).default(53),
-      "scan-interval": duration().prefault("1d"),
+      "scan-interval": setting.duration().prefault("1d"),
       "notifications-per-minute": z
         .strictObject({ source: z.int().min(1).default(3000), child: z.int().min(1).default(10) })
         .prefault({}),

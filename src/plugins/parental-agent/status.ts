@@ -1,7 +1,4 @@
-import type { Step } from "../../server/contract/status.ts";
-import type { Version } from "../../server/contract/zone.ts";
-import { displayName, type Name } from "../../wire/name.ts";
-import { typeName } from "../../wire/rdata/index.ts";
+import { displayName, type Name, type Step, typeName, type Version } from "signalbox/plugin";
 import type { ChildRecord } from "./overlay.ts";
 
 const MAX_LINES = 10;

@@ -1,11 +1,17 @@
 import { setImmediate } from "node:timers/promises";
-import { asBuffer, FormatError } from "../../wire/bytes.ts";
-import { Type } from "../../wire/codes.ts";
-import { displayName, type Name } from "../../wire/name.ts";
-import { unpackRecords } from "../../wire/packed-records.ts";
-import { canonicalRdata, typeName } from "../../wire/rdata/index.ts";
-import type { ResourceRecord, RRset } from "../../wire/record.ts";
-import { ZoneData } from "../../zone/data.ts";
+import {
+  asBuffer,
+  canonicalRdata,
+  displayName,
+  FormatError,
+  type Name,
+  type ResourceRecord,
+  type RRset,
+  Type,
+  typeName,
+  unpackRecords,
+  ZoneData,
+} from "signalbox/plugin";
 
 /** Turns the records that a `TransferReader` kept into zone contents. An owner's RRSIG records make one RRset. */
 

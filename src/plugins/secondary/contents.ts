@@ -1,8 +1,4 @@
-import { FormatError } from "../../wire/bytes.ts";
-import type { Name } from "../../wire/name.ts";
-import { recordsOf } from "../../wire/record.ts";
-import { ZoneData } from "../../zone/data.ts";
-import { checkZone } from "../../zonefile/checks/index.ts";
+import { checkZone, FormatError, type Name, recordsOf, ZoneData } from "signalbox/plugin";
 
 const MAX_LINES = 20;
 

@@ -1,8 +1,4 @@
-import { type Job, Refusal } from "../../server/contract/plugin.ts";
-import { FormatError } from "../../wire/bytes.ts";
-import { displayName, type Name } from "../../wire/name.ts";
-import { readCatalog } from "../../zone/catalog.ts";
-import type { ZoneData } from "../../zone/data.ts";
+import { displayName, FormatError, type Job, type Name, Refusal, readCatalog, type ZoneData } from "signalbox/plugin";
 import { BadContents, servable } from "./contents.ts";
 import { type Failure, type Outcome, Refresher } from "./refresh.ts";
 import { makeRoster, type Roster, type Subscription } from "./roster.ts";

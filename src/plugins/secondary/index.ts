@@ -1,4 +1,4 @@
-import { definePlugin, type Hooks } from "../../server/contract/plugin.ts";
+import { ChangeRefusal, definePlugin, displayName, type Hooks } from "signalbox/plugin";
 import { Follower, SOURCE_NAME } from "./follower.ts";
 import { NotifyReceiver } from "./notify.ts";
 import { type SecondaryHost, settings, validate } from "./settings.ts";
@@ -13,6 +13,9 @@ function start(host: SecondaryHost): Hooks {
     load: () => follower.configure(),
     reconfigured: () => follower.configure(),
     status: ({ origin, source }) => (source === SOURCE_NAME ? primaryStep(follower, origin) : []),
+    storeChange({ origin }) {
+      throw new ChangeRefusal("read-only", `${displayName(origin)} is a copy of a primary's zone`, "Change it there.");
+    },
     alerts: () => alerts(host, follower),
     answering: new NotifyReceiver(host, follower),
   };

@@ -1,9 +1,20 @@
-import { rangeMatcher } from "../../net/address.ts";
-import type { Answering, Claim, Request } from "../../server/contract/answering.ts";
-import { authenticate } from "../../server/contract/tsig.ts";
-import { ExtendedError, Flag, Opcode, Rcode, Type } from "../../wire/codes.ts";
-import { encodeMessage, responseTo } from "../../wire/message-writer.ts";
-import { displayName, lowerName, type Name } from "../../wire/name.ts";
+import {
+  type Answering,
+  authenticate,
+  type Claim,
+  displayName,
+  ExtendedError,
+  encodeMessage,
+  Flag,
+  lowerName,
+  type Name,
+  Opcode,
+  Rcode,
+  type Request,
+  rangeMatcher,
+  responseTo,
+  Type,
+} from "signalbox/plugin";
 import type { Follower } from "./follower.ts";
 import type { SecondaryHost, Source } from "./settings.ts";
 

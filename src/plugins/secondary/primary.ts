@@ -1,17 +1,31 @@
 import { randomInt } from "node:crypto";
-import { type Endpoint, formatEndpoint } from "../../net/address.ts";
-import type { StreamOptions } from "../../net/outbound/index.ts";
-import { Refusal } from "../../server/contract/plugin.ts";
-import { FormatError } from "../../wire/bytes.ts";
-import { Class, Flag, Opcode, Rcode, rcodeName, Type } from "../../wire/codes.ts";
-import { formatDuration } from "../../wire/duration.ts";
-import { decodeMessage, type Message } from "../../wire/message.ts";
-import { encodeMessage } from "../../wire/message-writer.ts";
-import { lowerName, type Name } from "../../wire/name.ts";
-import { type ResourceRecord, recordsOf } from "../../wire/record.ts";
-import { authoritativeSerial, serialIn, soaQuery } from "../../wire/soa-query.ts";
-import { TsigExchange, tsigOf } from "../../wire/tsig.ts";
-import type { ZoneData } from "../../zone/data.ts";
+import {
+  authoritativeSerial,
+  Class,
+  decodeMessage,
+  type Endpoint,
+  encodeMessage,
+  Flag,
+  FormatError,
+  formatDuration,
+  formatEndpoint,
+  lowerName,
+  type Message,
+  type Name,
+  Opcode,
+  Rcode,
+  Refusal,
+  type ResourceRecord,
+  rcodeName,
+  recordsOf,
+  type StreamOptions,
+  serialIn,
+  soaQuery,
+  TsigExchange,
+  Type,
+  tsigOf,
+  type ZoneData,
+} from "signalbox/plugin";
 import { applyChanges, assembleZone } from "./assemble.ts";
 import { TransferReader } from "./reader.ts";
 import { readAuthority, type SecondaryHost, type Source } from "./settings.ts";

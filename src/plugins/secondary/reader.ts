@@ -1,11 +1,20 @@
-import { FormatError } from "../../wire/bytes.ts";
-import { Class, isDataType, Type } from "../../wire/codes.ts";
-import type { MessageRecord } from "../../wire/message.ts";
-import { displayName, isWithin, lowerName, type Name } from "../../wire/name.ts";
-import { packRecords } from "../../wire/packed-records.ts";
-import { checkRdata, typeName } from "../../wire/rdata/index.ts";
-import type { ResourceRecord } from "../../wire/record.ts";
-import { decodeSoa, serialAfter } from "../../wire/soa.ts";
+import {
+  Class,
+  checkRdata,
+  decodeSoa,
+  displayName,
+  FormatError,
+  isDataType,
+  isWithin,
+  lowerName,
+  type MessageRecord,
+  type Name,
+  packRecords,
+  type ResourceRecord,
+  serialAfter,
+  Type,
+  typeName,
+} from "signalbox/plugin";
 
 /** Follows the records of an AXFR (RFC 5936 §2.2) or IXFR (RFC 1995 §4) to its end, and keeps them packed. */
 export class TransferReader {

@@ -1,10 +1,12 @@
-import { formatEndpoint } from "../../net/address.ts";
-import { OutboundError } from "../../net/outbound/index.ts";
-import { Refusal } from "../../server/contract/plugin.ts";
-import { FormatError } from "../../wire/bytes.ts";
-import type { Name } from "../../wire/name.ts";
-import { serialAfter } from "../../wire/soa.ts";
-import type { ZoneData } from "../../zone/data.ts";
+import {
+  FormatError,
+  formatEndpoint,
+  type Name,
+  OutboundError,
+  Refusal,
+  serialAfter,
+  type ZoneData,
+} from "signalbox/plugin";
 import { type Fetched, Primary } from "./primary.ts";
 import type { SecondaryHost, Source } from "./settings.ts";
 

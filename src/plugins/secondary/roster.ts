@@ -1,5 +1,4 @@
-import { isSignalingZone } from "../../dnssec/signaling.ts";
-import { displayName, type Name } from "../../wire/name.ts";
+import { displayName, isSignalingZone, type Name } from "signalbox/plugin";
 import type { Source } from "./settings.ts";
 
 /** A zone that we are to take from primaries. */

@@ -1,16 +1,21 @@
 import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
-import { z } from "zod";
-import { isSignalingZone } from "../../dnssec/signaling.ts";
-import type { Config, ConfigProblem } from "../../server/contract/config.ts";
-import type { Host } from "../../server/contract/plugin.ts";
-import { domainName, duration, endpoint, list, parsed } from "../../server/contract/schema.ts";
-import { checkKeyName, tsigKeys } from "../../server/contract/tsig.ts";
-import { FormatError } from "../../wire/bytes.ts";
-import { displayName, type Name } from "../../wire/name.ts";
-import { MAX_CATALOG_NAME_LENGTH } from "../../zone/catalog.ts";
+import {
+  type Config,
+  type ConfigProblem,
+  checkKeyName,
+  displayName,
+  FormatError,
+  type Host,
+  isSignalingZone,
+  MAX_CATALOG_NAME_LENGTH,
+  type Name,
+  setting,
+  tsigKeys,
+  z,
+} from "signalbox/plugin";
 
-const size = parsed((text) => {
+const size = setting.parsed((text) => {
   const [, digits, unit = ""] = /^(\d+)([KMG])?$/i.exec(text) ?? [];
   const octets = Number(digits) * 1024 ** ["", "K", "M", "G"].indexOf(unit.toUpperCase());
   if (!(octets > 0 && octets <= 2 ** 30))
@@ -24,20 +29,20 @@ const tls = z.preprocess(
 );
 
 const source = z.strictObject({
-  primaries: list(endpoint).refine((primaries) => primaries.length > 0, "name at least one primary"),
-  key: domainName.optional(),
+  primaries: setting.list(setting.endpoint).refine((primaries) => primaries.length > 0, "name at least one primary"),
+  key: setting.domainName.optional(),
   tls: tls.optional(),
-  zones: list(domainName).default([]),
-  catalog: domainName
+  zones: setting.list(setting.domainName).default([]),
+  catalog: setting.domainName
     .refine((name) => name.length <= MAX_CATALOG_NAME_LENGTH, "this name is too long for a catalog")
     .optional(),
   verbatim: z.boolean().default(false),
   signals: z.boolean().default(false),
   "max-size": size.prefault("256M"),
-  "max-time": duration().prefault("10m"),
+  "max-time": setting.duration().prefault("10m"),
 });
 
-export const settings = { tsig: tsigKeys, secondary: list(source).default([]) };
+export const settings = { tsig: tsigKeys, secondary: setting.list(source).default([]) };
 
 export type SecondaryHost = Host<typeof settings>;
 /** Some primaries, and the zones that come from them. */

@@ -1,6 +1,4 @@
-import type { Step } from "../../server/contract/status.ts";
-import { formatTime } from "../../wire/duration.ts";
-import { displayName, type Name } from "../../wire/name.ts";
+import { displayName, formatTime, type Name, type Step } from "signalbox/plugin";
 import { type Follower, SOURCE_NAME } from "./follower.ts";
 import type { SecondaryHost } from "./settings.ts";
 

@@ -1,8 +1,4 @@
-import type { Table } from "../../store/table.ts";
-import { Type } from "../../wire/codes.ts";
-import type { Name } from "../../wire/name.ts";
-import { decodeSoa } from "../../wire/soa.ts";
-import { ZoneData } from "../../zone/data.ts";
+import { decodeSoa, type Name, type Table, Type, ZoneData } from "signalbox/plugin";
 import type { SecondaryHost } from "./settings.ts";
 
 /** What we know of the last good transfer of a zone. */

@@ -1,7 +1,4 @@
-import type { Draft } from "../../server/contract/zone.ts";
-import { Type } from "../../wire/codes.ts";
-import { ancestry, isWithin, type Name, parentOf, prependLabels } from "../../wire/name.ts";
-import type { RRset } from "../../wire/record.ts";
+import { ancestry, type Draft, isWithin, type Name, parentOf, prependLabels, type RRset, Type } from "signalbox/plugin";
 
 /** Adds a signaling zone's NS RRset to the draft of a zone above it, unless its nameserver lies beyond that zone's edge. */
 export function delegate(draft: Draft, servers: RRset): void {

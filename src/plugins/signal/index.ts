@@ -1,6 +1,13 @@
-import { isSignalingZone, signalingDomain } from "../../dnssec/signaling.ts";
-import { definePlugin, type Hooks, type Host } from "../../server/contract/plugin.ts";
-import { displayName, isWithin, type Name } from "../../wire/name.ts";
+import {
+  definePlugin,
+  displayName,
+  type Hooks,
+  type Host,
+  isSignalingZone,
+  isWithin,
+  type Name,
+  signalingDomain,
+} from "signalbox/plugin";
 import { delegate } from "./delegate.ts";
 import { SignalingZone } from "./signaling-zone.ts";
 import { delegationLine, signalledLine } from "./status.ts";

@@ -1,13 +1,20 @@
 import { randomUUID } from "node:crypto";
-import { signalingDomain, signalingName } from "../../dnssec/signaling.ts";
-import { REQUEST_TYPES } from "../../lookout/survey/request.ts";
-import type { Host } from "../../server/contract/plugin.ts";
-import type { Draft } from "../../server/contract/zone.ts";
-import { Type } from "../../wire/codes.ts";
-import { type Name, nameBytes, prependLabels, ROOT } from "../../wire/name.ts";
-import { type RRset, sameRecords } from "../../wire/record.ts";
-import { encodeSoa } from "../../wire/soa.ts";
-import { ZoneData } from "../../zone/data.ts";
+import {
+  type Draft,
+  encodeSoa,
+  type Host,
+  type Name,
+  nameBytes,
+  prependLabels,
+  REQUEST_TYPES,
+  ROOT,
+  type RRset,
+  sameRecords,
+  signalingDomain,
+  signalingName,
+  Type,
+  ZoneData,
+} from "signalbox/plugin";
 import { copyOf, signalOf, silenceOf } from "./signals.ts";
 
 /** An absence that a resolver cached must not outlast a parent's patience. */

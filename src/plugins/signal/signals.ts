@@ -1,11 +1,17 @@
-import { dsMatches, isDeleteCds } from "../../dnssec/ds.ts";
-import { isSignalingZone, signalingName } from "../../dnssec/signaling.ts";
-import { REQUEST_TYPES } from "../../lookout/survey/request.ts";
-import type { Host } from "../../server/contract/plugin.ts";
-import type { Version } from "../../server/contract/zone.ts";
-import { Type } from "../../wire/codes.ts";
-import { hostOf, isWithin, type Name } from "../../wire/name.ts";
-import type { RRset } from "../../wire/record.ts";
+import {
+  dsMatches,
+  type Host,
+  hostOf,
+  isDeleteCds,
+  isSignalingZone,
+  isWithin,
+  type Name,
+  REQUEST_TYPES,
+  type RRset,
+  signalingName,
+  Type,
+  type Version,
+} from "signalbox/plugin";
 
 /** Why a zone has no signals at all. */
 export type Silence = "signaling-zone" | "opted-out" | "unsigned" | "secure" | "paused" | "no-cds" | "going-insecure";

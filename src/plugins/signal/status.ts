@@ -1,12 +1,19 @@
-import { dsMatches, entryPointDs } from "../../dnssec/ds.ts";
-import { signalingName } from "../../dnssec/signaling.ts";
-import type { Host } from "../../server/contract/plugin.ts";
-import type { Step } from "../../server/contract/status.ts";
-import type { Version } from "../../server/contract/zone.ts";
-import { Type } from "../../wire/codes.ts";
-import { displayName, formatName, type Name } from "../../wire/name.ts";
-import { formatRecord } from "../../wire/rdata/index.ts";
-import { recordsOf, sameRecords } from "../../wire/record.ts";
+import {
+  displayName,
+  dsMatches,
+  entryPointDs,
+  formatName,
+  formatRecord,
+  type Host,
+  type Name,
+  recordsOf,
+  type Step,
+  type StepData,
+  sameRecords,
+  signalingName,
+  Type,
+  type Version,
+} from "signalbox/plugin";
 import type { SignalingZone } from "./signaling-zone.ts";
 import { outsideNameservers, type Silence, silenceOf } from "./signals.ts";
 
@@ -69,7 +76,7 @@ export function signalledLine(host: Host, version: Version, zones: readonly Sign
     state: "done",
     text: `CDS and CDNSKEY are at the signaling names${rest}`,
     lines: published,
-    data: { names: published },
+    data: { names: published } satisfies StepData["signalled"],
   };
 }
 

@@ -1,19 +1,26 @@
-import { z } from "zod";
-import { ALGORITHMS, findAlgorithm } from "../../dnssec/algorithms.ts";
-import { strictAlgorithms, strictFlag } from "../../dnssec/drafts/strict-mode.ts";
-import type { NoKeys } from "../../server/contract/config.ts";
-import { missingNumbers } from "../../server/contract/experimental.ts";
-import { definePlugin, type Hooks, type Host } from "../../server/contract/plugin.ts";
-import { list } from "../../server/contract/schema.ts";
-import type { Step } from "../../server/contract/status.ts";
-import { Type } from "../../wire/codes.ts";
+import {
+  ALGORITHMS,
+  definePlugin,
+  findAlgorithm,
+  type Hooks,
+  type Host,
+  missingNumbers,
+  type NoKeys,
+  type Step,
+  setting,
+  strictAlgorithms,
+  strictFlag,
+  Type,
+  z,
+} from "signalbox/plugin";
 
 const NAME = "strict-mode";
 /** Each algorithm adds a signature to every answer, and up to four keys to the DNSKEY RRset in a rollover. */
 const MOST_ALGORITHMS = 3;
 
 const policy = {
-  [NAME]: list(z.enum(ALGORITHMS.map(({ name }) => name)))
+  [NAME]: setting
+    .list(z.enum(ALGORITHMS.map(({ name }) => name)))
     .refine((names) => names.length <= MOST_ALGORITHMS, `expected at most ${MOST_ALGORITHMS} algorithms`)
     .refine((names) => new Set(names).size === names.length, "an algorithm is listed twice")
     .default([]),

@@ -1,10 +1,14 @@
-import { Refusal } from "../../server/contract/plugin.ts";
-import type { Zone } from "../../server/contract/zone.ts";
-import { displayName, type Name } from "../../wire/name.ts";
-import type { RRset } from "../../wire/record.ts";
-import { serialAfter } from "../../wire/soa.ts";
-import { catalogApex, catalogMember, readCatalog } from "../../zone/catalog.ts";
-import { ZoneData } from "../../zone/data.ts";
+import {
+  displayName,
+  type Name,
+  Refusal,
+  type RRset,
+  readCatalog,
+  serialAfter,
+  type Zone,
+  ZoneData,
+} from "signalbox/plugin";
+import { catalogApex, catalogMember } from "./catalog-records.ts";
 import type { Fleet } from "./fleet.ts";
 import type { TransferHost } from "./settings.ts";
 

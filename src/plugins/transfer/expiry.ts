@@ -1,10 +1,14 @@
-import type { Step } from "../../server/contract/status.ts";
-import type { Version } from "../../server/contract/zone.ts";
-import { Type } from "../../wire/codes.ts";
-import { displayName, type Name } from "../../wire/name.ts";
-import { decodeSoa } from "../../wire/soa.ts";
-import { describeExpire, outlastsSignatures } from "../../zonefile/checks/expire.ts";
-import { plural } from "../../zonefile/diagnostics.ts";
+import {
+  decodeSoa,
+  describeExpire,
+  displayName,
+  type Name,
+  outlastsSignatures,
+  plural,
+  type Step,
+  Type,
+  type Version,
+} from "signalbox/plugin";
 import { rulesFor, type TransferHost } from "./settings.ts";
 
 /** The zones that secondaries could go on serving after their signatures have expired. One warning stands for all. */

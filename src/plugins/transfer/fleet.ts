@@ -1,7 +1,12 @@
-import { formatEndpoint } from "../../net/address.ts";
-import type { Draft, ForeignCopy, Version } from "../../server/contract/zone.ts";
-import { displayName, type Name } from "../../wire/name.ts";
-import { serialAfter } from "../../wire/soa.ts";
+import {
+  type Draft,
+  displayName,
+  type ForeignCopy,
+  formatEndpoint,
+  type Name,
+  serialAfter,
+  type Version,
+} from "signalbox/plugin";
 import type { Journal } from "./journal.ts";
 import { type Copy, holds, Secondary } from "./secondary.ts";
 import { type Target, type TransferHost, targetsFor } from "./settings.ts";

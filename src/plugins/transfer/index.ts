@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { definePlugin, type Hooks } from "../../server/contract/plugin.ts";
-import { displayName, type Name, ROOT } from "../../wire/name.ts";
+import { definePlugin, displayName, type Hooks, type Name, ROOT } from "signalbox/plugin";
 import { Catalog } from "./catalog.ts";
+import { defineTsig } from "./cli.ts";
 import { Expiry } from "./expiry.ts";
 import { Fleet } from "./fleet.ts";
 import { Journal } from "./journal.ts";
@@ -14,7 +14,14 @@ const SURVEYED_AT_START = 200;
 const SURVEY_PATIENCE_MS = 500;
 
 /** Feeds secondaries: AXFR, IXFR, NOTIFY and the catalog zone. */
-export const transfer = definePlugin({ name: "transfer", settings, zone: zoneSettings, validate, start });
+export const transfer = definePlugin({
+  name: "transfer",
+  settings,
+  zone: zoneSettings,
+  validate,
+  cli: { tsig: defineTsig },
+  start,
+});
 
 function start(host: TransferHost): Hooks {
   let catalog: Catalog | undefined;

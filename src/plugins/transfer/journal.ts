@@ -1,11 +1,15 @@
-import type { Version } from "../../server/contract/zone.ts";
-import type { Table } from "../../store/table.ts";
-import { Type } from "../../wire/codes.ts";
-import { displayName, type Name } from "../../wire/name.ts";
-import { packRecords } from "../../wire/packed-records.ts";
-import { type ResourceRecord, recordsOf } from "../../wire/record.ts";
-import { serialAfter } from "../../wire/soa.ts";
-import { diffImages } from "../../zone/diff.ts";
+import {
+  diffImages,
+  displayName,
+  type Name,
+  packRecords,
+  type ResourceRecord,
+  recordsOf,
+  serialAfter,
+  type Table,
+  Type,
+  type Version,
+} from "signalbox/plugin";
 import { rulesFor, type TransferHost } from "./settings.ts";
 
 interface Delta {

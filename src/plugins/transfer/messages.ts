@@ -1,13 +1,23 @@
 import { isIP } from "node:net";
-import { type Apex, apexIn } from "../../dnssec/copy.ts";
-import { isWildcardAddress } from "../../net/listen/handler.ts";
-import { dnssecQuery } from "../../net/outbound/index.ts";
-import type { Version } from "../../server/contract/zone.ts";
-import { FormatError } from "../../wire/bytes.ts";
-import { Class, Flag, Opcode, Rcode, rcodeName, Type } from "../../wire/codes.ts";
-import type { Name } from "../../wire/name.ts";
-import { authoritativeSerial, soaQuery } from "../../wire/soa-query.ts";
-import { TsigExchange, tsigOf } from "../../wire/tsig.ts";
+import {
+  type Apex,
+  apexIn,
+  authoritativeSerial,
+  Class,
+  dnssecQuery,
+  Flag,
+  FormatError,
+  isWildcardAddress,
+  type Name,
+  Opcode,
+  Rcode,
+  rcodeName,
+  soaQuery,
+  TsigExchange,
+  Type,
+  tsigOf,
+  type Version,
+} from "signalbox/plugin";
 import { soaRecords } from "./journal.ts";
 import type { Target, TransferHost } from "./settings.ts";
 

@@ -1,14 +1,27 @@
-import type { Answering, Claim, Request } from "../../server/contract/answering.ts";
-import { type Authenticated, authenticate } from "../../server/contract/tsig.ts";
-import type { Version } from "../../server/contract/zone.ts";
-import { Class, ExtendedError, Flag, Opcode, Rcode, Type } from "../../wire/codes.ts";
-import { encodeMessage, responseTo } from "../../wire/message-writer.ts";
-import { displayName, lowerName, type Name } from "../../wire/name.ts";
-import { unpackRecords } from "../../wire/packed-records.ts";
-import type { ResourceRecord } from "../../wire/record.ts";
-import { serialAfter } from "../../wire/soa.ts";
-import { serialIn } from "../../wire/soa-query.ts";
-import { isPostdated } from "../../zone/renewal.ts";
+import {
+  type Answering,
+  type Authenticated,
+  authenticate,
+  type Claim,
+  Class,
+  displayName,
+  ExtendedError,
+  encodeMessage,
+  Flag,
+  isPostdated,
+  lowerName,
+  type Name,
+  Opcode,
+  Rcode,
+  type Request,
+  type ResourceRecord,
+  responseTo,
+  serialAfter,
+  serialIn,
+  Type,
+  unpackRecords,
+  type Version,
+} from "signalbox/plugin";
 import type { Fleet } from "./fleet.ts";
 import { type Journal, soaRecords } from "./journal.ts";
 import { permits, rulesFor, type TransferHost } from "./settings.ts";

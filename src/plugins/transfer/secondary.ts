@@ -1,11 +1,18 @@
-import { type Apex, keySetOf, ownFault } from "../../dnssec/copy.ts";
-import { type Endpoint, formatEndpoint } from "../../net/address.ts";
-import { OutboundError } from "../../net/outbound/index.ts";
-import { Places } from "../../net/outbound/limits.ts";
-import type { Job } from "../../server/contract/plugin.ts";
-import type { ForeignCopy, Version } from "../../server/contract/zone.ts";
-import { displayName, type Name } from "../../wire/name.ts";
-import { serialAfter } from "../../wire/soa.ts";
+import {
+  type Apex,
+  displayName,
+  type Endpoint,
+  type ForeignCopy,
+  formatEndpoint,
+  type Job,
+  keySetOf,
+  type Name,
+  OutboundError,
+  ownFault,
+  Places,
+  serialAfter,
+  type Version,
+} from "signalbox/plugin";
 import { askApex, askSerial, type Holding, sendNotify } from "./messages.ts";
 import { type Target, type TransferHost, targetsFor } from "./settings.ts";
 

@@ -1,12 +1,19 @@
-import { z } from "zod";
-import { signalingDomain } from "../../dnssec/signaling.ts";
-import { rangeMatcher } from "../../net/address.ts";
-import type { Config, ConfigProblem, NoKeys } from "../../server/contract/config.ts";
-import type { Host } from "../../server/contract/plugin.ts";
-import { addressRange, domainName, endpoint, list } from "../../server/contract/schema.ts";
-import { checkKeyName, tsigKeys } from "../../server/contract/tsig.ts";
-import { displayName, labelsOf, type Name } from "../../wire/name.ts";
-import { MAX_CATALOG_NAME_LENGTH } from "../../zone/catalog.ts";
+import {
+  type Config,
+  type ConfigProblem,
+  checkKeyName,
+  displayName,
+  type Host,
+  labelsOf,
+  MAX_CATALOG_NAME_LENGTH,
+  type Name,
+  type NoKeys,
+  rangeMatcher,
+  setting,
+  signalingDomain,
+  tsigKeys,
+  z,
+} from "signalbox/plugin";
 
 /** A string with a colon, a slash, or nothing but digits and dots is meant as an address. Any other names a key. */
 function expandRule(value: unknown): unknown {
@@ -18,8 +25,8 @@ const rule = z.preprocess(
   expandRule,
   z
     .strictObject({
-      address: list(addressRange).optional(),
-      key: domainName.optional(),
+      address: setting.list(setting.addressRange).optional(),
+      key: setting.domainName.optional(),
       tls: z.boolean().default(false),
     })
     .refine(({ address, key }) => address || key, "a rule needs an address, a key or both")
@@ -28,17 +35,17 @@ const rule = z.preprocess(
 
 const target = z.preprocess(
   (value) => (typeof value === "object" ? value : { address: value }),
-  z.strictObject({ address: endpoint, key: domainName.optional(), watch: z.boolean().default(true) }),
+  z.strictObject({ address: setting.endpoint, key: setting.domainName.optional(), watch: z.boolean().default(true) }),
 );
 
 export const settings = {
   tsig: tsigKeys,
   transfer: z
     .strictObject({
-      allow: list(rule).default([]),
-      "allow-signals": list(rule).default([]),
-      notify: list(target).default([]),
-      catalog: domainName
+      allow: setting.list(rule).default([]),
+      "allow-signals": setting.list(rule).default([]),
+      notify: setting.list(target).default([]),
+      catalog: setting.domainName
         .refine((name) => name.length <= MAX_CATALOG_NAME_LENGTH, "this name leaves no room for the members' labels")
         .optional(),
     })
@@ -48,8 +55,8 @@ export const settings = {
 export const zoneSettings = {
   transfer: z
     .strictObject({
-      allow: list(rule).optional(),
-      notify: list(target).optional(),
+      allow: setting.list(rule).optional(),
+      notify: setting.list(target).optional(),
       catalog: z.boolean().default(true),
     })
     .prefault({}),

@@ -1,7 +1,4 @@
-import type { Step } from "../../server/contract/status.ts";
-import type { Version } from "../../server/contract/zone.ts";
-import { formatDuration } from "../../wire/duration.ts";
-import { serialAfter } from "../../wire/soa.ts";
+import { formatDuration, type Step, type StepData, serialAfter, type Version } from "signalbox/plugin";
 import type { Fleet } from "./fleet.ts";
 import { type Copy, holds, type Secondary } from "./secondary.ts";
 import { type TransferHost, targetsFor } from "./settings.ts";
@@ -65,7 +62,11 @@ export function secondariesStep(host: TransferHost, fleet: Fleet, version: Versi
     ...(version.origin === host.config.settings.transfer.catalog ? ["absent"] : []),
   ];
   const late = reports.filter(({ state }) => !fine.includes(state));
-  const common = { name: "secondaries", lines: reports.map(describe), data: { secondaries: reports } };
+  const common = {
+    name: "secondaries",
+    lines: reports.map(describe),
+    data: { secondaries: reports } satisfies StepData["secondaries"],
+  };
   if (late.length === 0)
     return [{ ...common, state: "done", text: `no secondary lags behind serial ${version.serial}` }];
 

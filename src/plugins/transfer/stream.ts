@@ -1,9 +1,14 @@
 import { setImmediate } from "node:timers/promises";
-import { Places } from "../../net/outbound/limits.ts";
-import { Flag, Rcode } from "../../wire/codes.ts";
-import type { Message } from "../../wire/message.ts";
-import { MessageWriter, responseTo, Section } from "../../wire/message-writer.ts";
-import type { ResourceRecord } from "../../wire/record.ts";
+import {
+  Flag,
+  type Message,
+  MessageWriter,
+  Places,
+  Rcode,
+  type ResourceRecord,
+  responseTo,
+  Section,
+} from "signalbox/plugin";
 
 /** Compression pointers reach no further, so larger messages would make a transfer larger. */
 const MESSAGE_SIZE = 16_384;

@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { type Document, LineCounter, parseDocument, visit } from "yaml";
+import { Refusal } from "../../plugin/contract/refusal.ts";
 import { decodeText } from "../../zonefile/encoding.ts";
-import { Refusal } from "../contract/plugin.ts";
 
 /** Reads only where the state is, so that a running server can be reached while the rest of its file is being edited. */
 export function stateDirectoryOf(file: string): string {

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { ConfigProblem } from "../contract/config.ts";
+import type { ConfigProblem } from "../../plugin/contract/config.ts";
 
 type Path = ConfigProblem["path"];
 type JsonSchema = z.core.JSONSchema.BaseSchema;

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { Plugin } from "../contract/plugin.ts";
+import type { Plugin } from "../../plugin/contract/plugin.ts";
 import { schemaOf } from "./resolve.ts";
 
 type JsonSchema = z.core.JSONSchema.BaseSchema;

@@ -1,7 +1,8 @@
 import { dirname, resolve } from "node:path";
 import { type Document, isMap, isNode, isScalar, isSeq } from "yaml";
-import type { ConfigProblem } from "../contract/config.ts";
-import { type Plugin, Refusal } from "../contract/plugin.ts";
+import type { ConfigProblem } from "../../plugin/contract/config.ts";
+import type { Plugin } from "../../plugin/contract/plugin.ts";
+import { Refusal } from "../../plugin/contract/refusal.ts";
 import { readDocument, valuesOf } from "./document.ts";
 import { withOutsidePlugins } from "./plugins.ts";
 import { type AnyConfig, resolveConfig } from "./resolve.ts";

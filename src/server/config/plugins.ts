@@ -1,9 +1,9 @@
 import { createRequire } from "node:module";
 import { join } from "node:path";
-import type { ConfigProblem } from "../contract/config.ts";
-import type { Plugin } from "../contract/plugin.ts";
+import type { ConfigProblem } from "../../plugin/contract/config.ts";
+import type { Plugin } from "../../plugin/contract/plugin.ts";
+import * as toolkit from "../../plugin/index.ts";
 import { messageOf } from "../plugin-set.ts";
-import * as toolkit from "../toolkit.ts";
 
 /**
  * `given`, followed by the plugins that the configuration names. They must be loaded before it can be checked, since

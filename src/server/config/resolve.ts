@@ -1,10 +1,18 @@
 import { resolve } from "node:path";
 import { z } from "zod";
 import { formatEndpoint } from "../../net/address.ts";
+import {
+  type Config,
+  type ConfigProblem,
+  corePolicy,
+  coreSettings,
+  coreZone,
+  type Shape,
+} from "../../plugin/contract/config.ts";
+import type { Plugin } from "../../plugin/contract/plugin.ts";
+import { Refusal } from "../../plugin/contract/refusal.ts";
+import { domainName, list } from "../../plugin/toolkit/schema.ts";
 import { displayName, type Name } from "../../wire/name.ts";
-import { type Config, type ConfigProblem, corePolicy, coreSettings, coreZone, type Shape } from "../contract/config.ts";
-import { type Plugin, Refusal } from "../contract/plugin.ts";
-import { domainName, list } from "../contract/schema.ts";
 import { describeIssue, problemsOf } from "./explain.ts";
 
 export interface AnyConfig extends Config<Shape, Shape, Shape> {

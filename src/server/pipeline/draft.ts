@@ -1,4 +1,5 @@
 import type { Signing, Strictness } from "../../dnssec/signing.ts";
+import type { Draft, ForeignCopy, Version } from "../../plugin/contract/zone.ts";
 import { digestOf, type ZoneRecord } from "../../store/zone-store.ts";
 import { ByteWriter } from "../../wire/bytes.ts";
 import { Type } from "../../wire/codes.ts";
@@ -8,7 +9,6 @@ import { canonicalRRset } from "../../wire/rdata/index.ts";
 import { LONGEST_TTL, type RRset } from "../../wire/record.ts";
 import { decodeSoa, serialAfter } from "../../wire/soa.ts";
 import type { ZoneData } from "../../zone/data.ts";
-import type { Draft, ForeignCopy, Version } from "../contract/zone.ts";
 
 export class ZoneDraft implements Draft {
   readonly origin: Name;

@@ -1,9 +1,9 @@
 import type { Denial } from "../../dnssec/signing.ts";
+import type { Offer, Rejection, Version, Zone } from "../../plugin/contract/zone.ts";
 import type { ZoneRecord } from "../../store/zone-store.ts";
 import type { Name } from "../../wire/name.ts";
 import type { ZoneImage } from "../../zone/image.ts";
 import { expiryOf } from "../../zone/renewal.ts";
-import type { Offer, Rejection, Version, Zone } from "../contract/zone.ts";
 
 export type Problem = Rejection & { readonly since?: number };
 

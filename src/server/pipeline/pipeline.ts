@@ -1,17 +1,19 @@
 import { randomInt } from "node:crypto";
 import type { Logger } from "pino";
 import { Signer } from "../../dnssec/rrsig.ts";
+import type { Config } from "../../plugin/contract/config.ts";
+import { Refusal, Withholding } from "../../plugin/contract/refusal.ts";
+import type { Offer } from "../../plugin/contract/zone.ts";
 import type { State } from "../../store/state.ts";
+import { inBackground } from "../../store/state.ts";
 import { type ZoneRecord, ZoneStore } from "../../store/zone-store.ts";
 import { Type } from "../../wire/codes.ts";
 import { displayName, type Name } from "../../wire/name.ts";
 import { LONGEST_TTL, type RRset } from "../../wire/record.ts";
 import { decodeSoa } from "../../wire/soa.ts";
+import type { ZoneData } from "../../zone/data.ts";
 import { ZoneImage } from "../../zone/image.ts";
 import { isPostdated, renewalOf } from "../../zone/renewal.ts";
-import type { Config } from "../contract/config.ts";
-import { Refusal, Withholding } from "../contract/plugin.ts";
-import type { Offer } from "../contract/zone.ts";
 import { Housekeeping } from "../housekeeping.ts";
 import { messageOf, type PluginSet, withDeadline } from "../plugin-set.ts";
 import type { ScheduledJob, Scheduler } from "../scheduler.ts";
@@ -76,7 +78,10 @@ export class Pipeline {
     const isLoading = (): boolean => !this.firstLoad.isOver;
     const isBusy = (): boolean => this.drafts.isBusy() || this.#reviews.isBusy();
     this.publisher = new Publisher({ ...links, store: this.#store, isBusy, isLoading });
-    this.#housekeeping = new Housekeeping(links.state.path, () => isBusy() || isLoading() || this.publisher.isSigning);
+    this.#housekeeping = new Housekeeping(
+      links.state.mappedFile,
+      () => isBusy() || isLoading() || this.publisher.isSigning,
+    );
   }
 
   async restore(sources: ReadonlySet<string>): Promise<void> {
@@ -124,9 +129,18 @@ export class Pipeline {
     if (zone?.source !== source) return;
     this.publisher.remove(zone);
     this.drafts.cancel(origin);
-    this.#links.state.background(this.#store.withdraw(origin));
+    inBackground(this.#store.withdraw(origin));
     if (zone.version) this.#links.log.info({ zone: displayName(origin) }, "no longer served");
     this.#links.plugins.tell((hooks) => hooks.withdrawn?.(origin, zone.version));
+  }
+
+  /** What the source has last offered. Undefined if that is nothing, or is damaged. */
+  contentsOf(zone: HostedZone): ZoneData | undefined {
+    return zone.offer?.data ?? this.#storedContents(zone, this.#store.record(zone.origin));
+  }
+
+  #storedContents({ origin, source }: HostedZone, last: ZoneRecord | undefined): ZoneData | undefined {
+    return last?.source === source ? this.#store.contents(origin, last.contents) : undefined;
   }
 
   #claim(source: string, origin: Name, verbatim = false): HostedZone | Refusal {
@@ -177,8 +191,7 @@ export class Pipeline {
   async #draft(zone: HostedZone, offer: Offer | undefined): Promise<number | undefined> {
     const { origin, version: previous } = zone;
     const last = this.#store.record(origin);
-    const data =
-      offer?.data ?? (last?.source === zone.source ? this.#store.contents(origin, last.contents) : undefined);
+    const data = offer?.data ?? this.#storedContents(zone, last);
     if (!data) {
       if (zone.announced)
         throw new Refusal("its stored contents are damaged", "They are taken from its source again at the next start.");

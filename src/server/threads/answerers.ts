@@ -3,10 +3,10 @@ import { availableParallelism } from "node:os";
 import type { Logger } from "pino";
 import { type Libc, loadLibc, openUdpSocket, openWakeup } from "../../net/listen/linux.ts";
 import type { Credentials } from "../../net/listen/stream.ts";
+import type { Config } from "../../plugin/contract/config.ts";
+import { Refusal } from "../../plugin/contract/refusal.ts";
 import { newCounters, type Traffic, trafficOf } from "../../zone/answer/counters.ts";
 import type { ResponderSettings } from "../../zone/answer/responder.ts";
-import type { Config } from "../contract/config.ts";
-import { Refusal } from "../contract/plugin.ts";
 import { type ForwardedRequest, PHASE_ANSWERING, PHASE_STOPPED, type Role, type ZoneUpdate } from "./protocol.ts";
 import { ThreadLink } from "./thread-link.ts";
 

@@ -1,5 +1,6 @@
 import type { Worker } from "node:worker_threads";
-import { readSmallZoneFile, type ZoneFileRequest, type ZoneFileResult } from "../../store/zone-files.ts";
+import { editZoneFile, type ZoneEditRequest, type ZoneEditResult } from "../../store/zone-edits.ts";
+import { ifSmall, readZoneFile, type ZoneFileRequest, type ZoneFileResult } from "../../store/zone-files.ts";
 import { type CompileTask, type TaskMessage, type TaskResult, type Tasks, tasks } from "./build-tasks.ts";
 import { spawnThread } from "./spawn.ts";
 
@@ -19,7 +20,11 @@ export class Builder {
   #closed = false;
 
   async readZoneFile(request: ZoneFileRequest): Promise<ZoneFileResult> {
-    return readSmallZoneFile(request) ?? this.#run("readZoneFile", request);
+    return ifSmall((spend) => readZoneFile(request, spend)) ?? this.#run("readZoneFile", request);
+  }
+
+  async editZoneFile(request: ZoneEditRequest): Promise<ZoneEditResult> {
+    return ifSmall((spend) => editZoneFile(request, spend)) ?? this.#run("editZoneFile", request);
   }
 
   async compile(task: CompileTask): Promise<SharedArrayBuffer> {

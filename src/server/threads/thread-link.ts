@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { MessageChannel, type MessagePort, type Worker } from "node:worker_threads";
 import { type Libc, wake } from "../../net/listen/linux.ts";
-import { Refusal } from "../contract/plugin.ts";
+import { Refusal } from "../../plugin/contract/refusal.ts";
 import {
   type ForwardedRequest,
   type FromThread,

@@ -44,6 +44,7 @@ export class Words {
   readonly #starts: number[] = [];
   #count = 0;
   #taken = 0;
+  #from = 0;
   #at = 0;
   #fault: { at: number; message: string } | undefined;
 
@@ -70,6 +71,16 @@ export class Words {
   /** Where the entry's first word starts. */
   get entryStart(): number {
     return this.#starts[0];
+  }
+
+  /** How many of the entry's words have been taken. */
+  get taken(): number {
+    return this.#taken;
+  }
+
+  /** Where the entry's first line starts, and where the line after its last does. */
+  get lines(): { start: number; end: number } {
+    return { start: this.#from, end: this.#at };
   }
 
   get done(): boolean {
@@ -113,6 +124,7 @@ export class Words {
   #scanEntry(): void {
     const { text } = this;
     const start = this.#at;
+    this.#from = start;
     let at = start;
     let depth = 0;
     let opened = 0;

@@ -26,6 +26,10 @@ const SIGNER_TYPES: ReadonlySet<number> = new Set([Type.RRSIG, Type.NSEC, Type.N
 /** What a parent is authoritative for at a delegation. */
 const AT_CUT: ReadonlySet<number> = new Set([Type.NS, Type.DS, Type.RRSIG, Type.NSEC]);
 
+export function isSignersType(type: number, isAtApex: boolean): boolean {
+  return type === Type.ZONEMD ? isAtApex : SIGNER_TYPES.has(type);
+}
+
 /**
  * Checks records, whose RDATA must be well formed, as a zone. Yields the RRsets to serve, in the order that
  * `ZoneData.fromSorted` takes. The checks are complete only when the last has been taken.
@@ -82,7 +86,7 @@ function plant<R extends ResourceRecord>(
   let staleCount = 0;
   const tree = new Tree(origin, records, (record, inside) => {
     const { name, type } = record;
-    if (!verbatim && (type === Type.ZONEMD ? lowerName(name) === origin : SIGNER_TYPES.has(type))) {
+    if (!verbatim && isSignersType(type, type === Type.ZONEMD && lowerName(name) === origin)) {
       firstStale ??= record;
       staleCount++;
       return false;

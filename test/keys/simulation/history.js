@@ -154,7 +154,7 @@ export class History {
     if (!server.isUp || server.isDiskFull) return;
     this.note("clock", `${seconds} s`);
     server.clockOffset += seconds;
-    server.keeper.clock.skew();
+    server.clock.skew();
   }
 
   /** The machine boots with its clock years behind, and has it corrected a little later. */

@@ -10,7 +10,9 @@ const ENTRY = `
   export { parentSync } from "./src/plugins/parent-sync/index.ts";
   export { signalOf } from "./src/plugins/signal/signals.ts";
   export { OutboundError } from "./src/net/outbound/error.ts";
-  export { Refusal, Withholding } from "./src/server/contract/plugin.ts";
+  export { Refusal, Withholding } from "./src/plugin/contract/refusal.ts";
+  export { ClockWatch } from "./src/server/clock.ts";
+  export { createLookout } from "./src/lookout/index.ts";
   export { ZoneData } from "./src/zone/data.ts";
   export { encodeSoa } from "./src/wire/soa.ts";
   export { findAlgorithm } from "./src/dnssec/algorithms.ts";
@@ -18,8 +20,7 @@ const ENTRY = `
 
 /** Keys, clocks and chance come from the simulation, so that a seed decides everything. */
 const VIRTUAL = [
-  ["src/dnssec/keys/succession.ts", "await generateKey(", "outside.generateKey("],
-  ["src/store/clock.ts", "Date.now() - performance.now()", "outside.clockOffset() * 1000"],
+  ["src/server/clock.ts", "Date.now() - performance.now()", "outside.clockOffset() * 1000"],
   ["src/plugins/parent-sync/reconciler.ts", "Math.random()", "outside.random()"],
   ["src/lookout/survey/index.ts", "randomInt(servers.length)", "Math.floor(outside.random() * servers.length)"],
   // A signature names its key, and nobody forges one.

@@ -54,6 +54,8 @@ export class Server {
       },
       log: { warn() {} },
       now: () => this.now(),
+      clockSkew: () => this.clock.skew(),
+      keys: { generate: this.product.outside.generateKey, placeOf: () => "the key file" },
       zone: () => ({ origin: ORIGIN, version: this.version }),
       status: () => undefined,
       job() {},
@@ -68,15 +70,16 @@ export class Server {
         delete: (key) => table.delete(key),
       }),
     };
-    const files = {
+    const rings = {
       read: () => this.ring,
       save: (ring, _, saved) => {
         if (this.isDiskFull) throw new DiskFull();
         this.ring = { ...ring, saved };
       },
     };
-    this.keeper = new this.product.Keeper(host, files);
-    this.commands = this.product.keyCommands({ host, files, keeper: this.keeper });
+    this.keeper = new this.product.Keeper(host, rings);
+    this.clock = new this.product.ClockWatch((seconds) => this.keeper.clockJumped(seconds));
+    this.commands = this.product.keyCommands({ host, rings, keeper: this.keeper });
     this.isUp = true;
     this.isDirty = true;
   }

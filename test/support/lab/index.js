@@ -34,7 +34,7 @@ const tldOf = (name) => absolute(name).split(".").at(-2);
 /**
  * A small internet on 127.N.0.0/16, of software that is not ours: Knot serves a signed root (`root`) and TLDs (`parents`,
  * a primary and its secondary), Unbound validates (`resolver`), and a `registry` takes NOTIFY. It uses 127.N.0.x, and the
- * operator 127.N.1.1 and 127.N.1.2. Give each test file an N of its own. Zone names have no final dot.
+ * operator 127.N.1.1 and 127.N.1.2. Labs that run at once in one file need different N. Zone names have no final dot.
  */
 export class Lab {
   #hosts = 0;

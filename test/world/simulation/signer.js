@@ -41,16 +41,16 @@ export class Signer {
   start() {
     this.jobs = [];
     const host = this.#host();
-    const files = {
-      directory: "keys",
+    const rings = {
       read: () => this.ring,
       save: (ring, _, saved) => {
         this.ring = { ...ring, saved };
       },
     };
     this.host = host;
-    this.keeper = new this.product.Keeper(host, files);
-    this.commands = this.product.keyCommands({ host, files, keeper: this.keeper });
+    this.keeper = new this.product.Keeper(host, rings);
+    this.clock = new this.product.ClockWatch((seconds) => this.keeper.clockJumped(seconds));
+    this.commands = this.product.keyCommands({ host, rings, keeper: this.keeper });
     this.sync = this.product.parentSync.start(host);
     Object.assign(this, { isUp: true, isDirty: true, isWithheld: false });
     this.sync.load();
@@ -76,7 +76,7 @@ export class Signer {
 
   setClock(seconds) {
     this.clockOffset += seconds;
-    this.keeper.clock.skew();
+    this.clock.skew();
     if (seconds > 0) return;
     this.reviewTime += seconds;
     for (const job of this.jobs) job.time += seconds;
@@ -135,12 +135,15 @@ export class Signer {
       if (!message) throw new product.OutboundError("timeout", `${address} does not answer`);
       return { message };
     };
+    const outbound = { port: 53, exchange, resolve: async (name, type) => world.internet.resolve(name, type) };
     return {
       config: { policyOf: () => world.policy, settings },
       log: { warn() {} },
       stopping: { aborted: false },
-      outbound: { port: 53, exchange, resolve: async (name, type) => world.internet.resolve(name, type) },
+      lookout: product.createLookout(outbound, () => this.now()),
       now: () => this.now(),
+      clockSkew: () => this.clock.skew(),
+      keys: { generate: this.product.outside.generateKey, placeOf: () => "the key file" },
       zone: (origin) => (origin === ORIGIN ? zone() : undefined),
       zones: () => [zone()],
       isLoaded: () => true,

@@ -1,4 +1,4 @@
-import type { ZoneStatus } from "../../../server/contract/status.ts";
+import type { ZoneStatus } from "signalbox/plugin";
 import type { Chain, Overview, ZonePage } from "../views.ts";
 import { chainCard } from "./chain.ts";
 import { byId, type Child, html, show } from "./dom.ts";
@@ -107,7 +107,7 @@ async function refresh(): Promise<void> {
     const cause = error instanceof Refused ? error.message : "the server does not answer";
     byId("notice").textContent = `Not up to date: ${cause}`;
   }
-  if (!document.hidden) timer = setTimeout(refresh, REFRESH_MS);
+  if (!document.hidden) timer = window.setTimeout(refresh, REFRESH_MS);
 }
 
 function onButton(id: string, act: (data: DOMStringMap) => void): void {
@@ -139,7 +139,7 @@ search.addEventListener("input", () => {
   cursors = [];
   underWay.abort();
   clearTimeout(timer);
-  timer = setTimeout(refresh, TYPING_MS);
+  timer = window.setTimeout(refresh, TYPING_MS);
 });
 addEventListener("hashchange", refresh);
 document.addEventListener("visibilitychange", refresh);

@@ -1,4 +1,4 @@
-import type { Step, ZoneEvent } from "../../../server/contract/status.ts";
+import type { Step, StepData, ZoneEvent } from "signalbox/plugin";
 import type { Chain } from "../views.ts";
 import { type Child, card, html } from "./dom.ts";
 import { due, label, moment } from "./words.ts";
@@ -42,12 +42,12 @@ function stepElement({ name, state, text, since, next, remedy, lines = [] }: Ste
 export function rolloverCard(steps: readonly Step[], { keys }: Chain): Child {
   const step = steps.find(({ name }) => name === "rollover");
   if (!step) return undefined;
+  const { phase, withParent }: Partial<StepData["rollover"]> = step.data ?? {};
   const isNewAlgorithm = keys.some(({ algorithm }) => algorithm !== keys[0].algorithm);
   const phases = PHASES.filter(
-    ({ name, only }) =>
-      !only || name === step.data?.phase || (only === "parent" ? step.data?.withParent : isNewAlgorithm),
+    ({ name, only }) => !only || name === phase || (only === "parent" ? withParent : isNewAlgorithm),
   );
-  const current = phases.findIndex(({ name }) => name === step.data?.phase);
+  const current = phases.findIndex(({ name }) => name === phase);
   const stop = (state: string, title: string, ...note: Child[]): HTMLElement =>
     html(
       `li.${state}`,

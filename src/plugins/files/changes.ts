@@ -1,0 +1,40 @@
+import { basename } from "node:path";
+import { ChangeRefusal, type CheckedChange, displayName } from "signalbox/plugin";
+import { type FilesHost, requestFor } from "./host.ts";
+import { replaceFile } from "./replace.ts";
+import { decodeReading, encodeReading, isCurrent } from "./stamp.ts";
+
+/** Up to this many records, reading the new text back costs too little to go without. */
+const READ_BACK = 2000;
+
+/** Writes a change into the zone's file, and resolves with the stamp to offer it under. */
+export async function writeChange(
+  host: FilesHost,
+  { origin, stamp, rrsets, data, hasWarnings }: CheckedChange,
+  paths: readonly string[],
+  isShared: (path: string) => boolean,
+): Promise<string> {
+  const root = host.config.settings.directories.zones;
+  const served = decodeReading(stamp, root);
+  const busy = new ChangeRefusal("busy", `the file of ${displayName(origin)} is being edited`, "Try again.");
+  const vet = (): void => {
+    if (!served || paths.length !== 1 || !isCurrent(served, paths[0])) throw busy;
+  };
+  vet();
+  // Warnings name lines, and are also the only sign of lines that are not served.
+  const isReadBack = !served || served.recordCount <= READ_BACK || served.warningCount > 0 || hasWarnings;
+  const edit = await host.editZoneFile({
+    ...requestFor(host, origin, paths[0]),
+    rrsets,
+    expected: isReadBack ? data.bytes : undefined,
+  });
+  vet();
+  if ("refusal" in edit) throw new ChangeRefusal("read-only", edit.refusal, edit.remedy);
+  if (isShared(edit.path)) {
+    const text = `other zones are read from ${basename(edit.path)} too, so it is not changed`;
+    throw new ChangeRefusal("read-only", text, "Give the zone a file of its own.");
+  }
+  const written = await replaceFile(edit.path, edit.bytes, vet);
+  const files = edit.reading.files.map((file) => (file.path === edit.path ? { ...file, stamp: written } : file));
+  return encodeReading({ ...edit.reading, files }, root);
+}
