@@ -13,6 +13,7 @@ const LONG_SCENARIOS = [
   "test/hardening/{crash,soak}",
   "test/keys/{denial-switch,keys,lifecycle,moving,simulation}",
   "test/parent/{bootstrap,commands,csync,obstacles,watch}",
+  "test/product/plugin-entry",
   "test/world/{main-job,moving,parents,simulation,two-signers,upgrade}",
 ];
 
