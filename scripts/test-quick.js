@@ -5,7 +5,7 @@ const QUICK = {
   agent: ["decisions"],
   answers: ["splice"],
   api: ["access", "monitoring"],
-  files: ["changes", "check", "stillness"],
+  files: ["changes", "check", "replace", "stillness"],
   fleet: ["parsers"],
   hardening: ["upgrades"],
   keys: ["key-files"],

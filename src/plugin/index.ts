@@ -185,9 +185,9 @@ export {
 export type { Cli, Command } from "./contract/cli.ts";
 export type { Commands, ZonePlace } from "./contract/commands.ts";
 export type { Config, ConfigProblem, NoKeys, Policy } from "./contract/config.ts";
-export { definePlugin, type Hooks, type Host, type Job, type Plugin } from "./contract/plugin.ts";
+export { definePlugin, defineRoute, type Hooks, type Host, type Job, type Plugin } from "./contract/plugin.ts";
 export { Refusal, Withholding } from "./contract/refusal.ts";
-export { defineRoute, type MountedRoute, type Route, type RouteCall } from "./contract/routes.ts";
+export type { MountedRoute, Route, RouteCall } from "./contract/routes.ts";
 export { dataOf, MILESTONES, type Step, type StepData, type ZoneEvent, type ZoneStatus } from "./contract/status.ts";
 export type { Draft, Fact, Facts, ForeignCopy, Offer, Rejection, Version, Zone } from "./contract/zone.ts";
 // Settings, and helpers for kinds of plugin.

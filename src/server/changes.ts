@@ -1,5 +1,6 @@
 import { type Change, ChangeRefusal, type ChangeResult } from "../plugin/contract/change.ts";
 import { Turns } from "../plugin/toolkit/turns.ts";
+import { equalBytes } from "../wire/bytes.ts";
 import { displayName, lowerName, type Name } from "../wire/name.ts";
 import { type Applied, applyChange, objectionTo, UnfitChange } from "../zone/change.ts";
 import type { ZoneData } from "../zone/data.ts";
@@ -53,7 +54,11 @@ export class Changes {
     const applied = checked(change, before, zone.offer ? undefined : zone.version?.serial);
     const { rrsets, data, warnings } = applied;
     const stamp = zone.offer ? zone.offer.stamp : zone.stamp;
-    if (rrsets.length > 0) await hooks.storeChange({ origin, stamp, rrsets, data, hasWarnings: warnings.length > 0 });
+    if (rrsets.length === 0) return { ...applied, zone };
+    await hooks.storeChange({ origin, stamp, rrsets, data, hasWarnings: warnings.length > 0 });
+    const offered = this.#pipeline.contentsOf(zone);
+    if (offered && equalBytes(offered.bytes, before.bytes))
+      throw new Error(`plugin ${zone.source} took a change and did not offer it`);
     return { ...applied, zone };
   }
 }

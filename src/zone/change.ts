@@ -9,8 +9,10 @@ import type { ZoneData } from "./data.ts";
 
 /** What must be so of a zone's source contents for a change to be made. The first five are those of RFC 2136 §2.4. */
 export type Precondition =
-  | { readonly kind: "name-in-use" | "name-unused"; readonly name: Name }
-  | { readonly kind: "rrset-exists" | "rrset-absent"; readonly name: Name; readonly type: number }
+  | { readonly kind: "name-in-use"; readonly name: Name }
+  | { readonly kind: "name-unused"; readonly name: Name }
+  | { readonly kind: "rrset-exists"; readonly name: Name; readonly type: number }
+  | { readonly kind: "rrset-absent"; readonly name: Name; readonly type: number }
   | {
       readonly kind: "rrset-equals";
       readonly name: Name;
@@ -43,30 +45,38 @@ const MAX_RDATA = 0xffff;
 
 const describe = ({ name, type }: Pick<RRset, "name" | "type">): string => `${displayName(name)} ${typeName(type)}`;
 
-/** Why a precondition does not hold. */
+/** Why a precondition does not hold. Throws an `UnfitChange` for one that is malformed. */
 export function objectionTo(
   precondition: Precondition,
   data: ZoneData,
   serial: number | undefined,
 ): string | undefined {
-  if (precondition.kind === "serial") {
-    return precondition.serial === serial ? undefined : `the zone has changed since serial ${precondition.serial}`;
+  const { kind } = precondition;
+  if (kind === "serial") {
+    const holds = serial !== undefined && precondition.serial === serial;
+    return holds ? undefined : `the zone has changed since serial ${precondition.serial}`;
   }
-  const name = lowerName(precondition.name);
-  if (!("type" in precondition)) {
+  if (kind === "name-in-use" || kind === "name-unused") {
+    const name = lowerName(precondition.name);
     const isInUse = !rrsetsAt(data, name).next().done;
-    if (isInUse === (precondition.kind === "name-in-use")) return undefined;
-    return `${displayName(name)} has ${isInUse ? "records" : "no records"}`;
+    return isInUse === (kind === "name-in-use")
+      ? undefined
+      : `${displayName(name)} has ${isInUse ? "records" : "no records"}`;
   }
-  const { type } = precondition;
-  const present = data.get(name, type)?.rdatas ?? [];
-  if (precondition.kind !== "rrset-equals") {
-    if (present.length > 0 === (precondition.kind === "rrset-exists")) return undefined;
-    return `${describe({ name, type })} ${present.length > 0 ? "exists" : "does not exist"}`;
+  if (kind !== "rrset-exists" && kind !== "rrset-absent" && kind !== "rrset-equals") {
+    throw new UnfitChange(`"${kind}" is not a kind of precondition`);
   }
-  for (const rdata of precondition.rdatas) demandWellFormed({ name, type }, rdata);
-  const [a, b] = [present, precondition.rdatas].map((rdatas) => rdatas.map((rdata) => canonicalRdata(type, rdata)));
-  return isSameSet(a, b) ? undefined : `${describe({ name, type })} has other records than expected`;
+  const rrset = { name: lowerName(precondition.name), type: demandType(precondition.type) };
+  const present = data.get(rrset.name, rrset.type)?.rdatas ?? [];
+  if (kind !== "rrset-equals") {
+    if (present.length > 0 === (kind === "rrset-exists")) return undefined;
+    return `${describe(rrset)} ${present.length > 0 ? "exists" : "does not exist"}`;
+  }
+  for (const rdata of precondition.rdatas) demandWellFormed(rrset, rdata);
+  const [a, b] = [present, precondition.rdatas].map((rdatas) =>
+    rdatas.map((rdata) => canonicalRdata(rrset.type, rdata)),
+  );
+  return isSameSet(a, b) ? undefined : `${describe(rrset)} has other records than expected`;
 }
 
 export interface Applied {
@@ -90,15 +100,19 @@ export function applyChange({ origin, rrsets: given }: Change, before: ZoneData)
     return old ? old.ttl !== ttl || !isSameSet(old.rdatas, rdatas) : rdatas.length > 0;
   });
   const data = before.patch(rrsets);
-  return { data, rrsets, warnings: check(origin, data, rrsets) };
+  const names = neighbourhood(origin, data, rrsets);
+  const [earlier, now] = [before, data].map((contents) => complaintsAbout(origin, contents, names));
+  const fatal = now.find(({ isFatal }) => isFatal);
+  if (fatal) throw new UnfitChange(`with the change, ${fatal.text}`, fatal.remedy);
+  const known = new Set(earlier.map(({ text }) => text));
+  return { data, rrsets, warnings: now.flatMap(({ text }) => (known.has(text) ? [] : text)) };
 }
 
 function admitted(origin: Name, given: RRset): RRset {
   const rrset = { ...given, name: lowerName(given.name) };
   const { name, type, ttl, rdatas } = rrset;
   if (!isWithin(name, origin)) throw new UnfitChange(`${displayName(name)} is outside the zone ${displayName(origin)}`);
-  if (!Number.isInteger(type) || type < 1 || type > 0xffff)
-    throw new UnfitChange(`${type} is not the number of a type`);
+  demandType(type);
   if (rdatas.length === 0) return rrset;
   if (isSignersType(type, name === origin))
     throw new UnfitChange(`${describe(rrset)} is made by signing, and cannot be set`);
@@ -108,6 +122,11 @@ function admitted(origin: Name, given: RRset): RRset {
   if (rdatas.length > MAX_RDATA) throw new UnfitChange(`${describe(rrset)} has too many records`);
   for (const rdata of rdatas) demandWellFormed(rrset, rdata);
   return canonicalRRset(rrset);
+}
+
+function demandType(type: number): number {
+  if (Number.isInteger(type) && type >= 1 && type <= 0xffff) return type;
+  throw new UnfitChange(`${type} is not the number of a type`);
 }
 
 function demandWellFormed(rrset: Pick<RRset, "name" | "type">, rdata: Uint8Array): void {
@@ -120,29 +139,33 @@ function demandWellFormed(rrset: Pick<RRset, "name" | "type">, rdata: Uint8Array
   }
 }
 
-/** Returns the warnings about the changed names. */
-function check(origin: Name, data: ZoneData, changed: readonly RRset[]): string[] {
-  const names = new Set(changed.map(({ name }) => name));
-  const rrsets = [...neighbourhood(origin, data, changed)].flatMap((name) => [...rrsetsAt(data, name)]);
-  const complaints: { subject?: Pick<RRset, "name" | "type">; message: string; remedy?: string }[] = [];
+interface Complaint {
+  readonly text: string;
+  readonly remedy?: string;
+  readonly isFatal: boolean;
+}
+
+/** Checks a part of a zone. A warning may be for want of the rest, so only one that a change brings means anything. */
+function complaintsAbout(origin: Name, data: ZoneData, names: ReadonlySet<Name>): Complaint[] {
+  const rrsets = [...names].flatMap((name) => [...rrsetsAt(data, name)]);
+  const complaints: (Complaint & { subject?: string })[] = [];
   const served = checkZone(origin, rrsets.flatMap(recordsOf), {
-    complain(subject, severity, message, remedy) {
-      if (severity === "error") throw new UnfitChange(message, remedy);
-      complaints.push({ subject, message, remedy });
+    complain(record, severity, message, remedy) {
+      const [subject, isFatal] = [record && describe(record), severity === "error"];
+      complaints.push({ subject, text: isFatal || !subject ? message : `${subject}: ${message}`, remedy, isFatal });
     },
   });
   const kept = new Set(Array.from(served, describe));
-  const dropped = rrsets.find((rrset) => !kept.has(describe(rrset)));
-  if (dropped) {
-    const why = complaints.find(({ subject }) => subject && describe(subject) === describe(dropped));
-    throw new UnfitChange(`${describe(dropped)} would be lost: ${why?.message ?? "it cannot be served"}`, why?.remedy);
-  }
-  return complaints.flatMap(({ subject, message }) =>
-    subject && names.has(subject.name) ? `${describe(subject)}: ${message}` : [],
-  );
+  const dropped = rrsets.map(describe).find((subject) => !kept.has(subject));
+  if (dropped === undefined) return complaints;
+  const why = complaints.find(({ subject }) => subject === dropped);
+  return [
+    ...complaints,
+    { text: `a record would be lost: ${why?.text ?? dropped}`, remedy: why?.remedy, isFatal: true },
+  ];
 }
 
-/** The names on which the checks of the changed ones depend, and those below a DNAME or delegation that changes. */
+/** The changed names and those below a DNAME or delegation that changes, with all that their checks depend on. */
 function neighbourhood(origin: Name, data: ZoneData, changed: readonly RRset[]): Set<Name> {
   const names = new Set([origin]);
   const addWithAncestors = (name: Name | undefined): void => {
@@ -150,11 +173,11 @@ function neighbourhood(origin: Name, data: ZoneData, changed: readonly RRset[]):
   };
   for (const { name, type } of changed) {
     addWithAncestors(name);
-    for (const rrset of rrsetsAt(data, name)) for (const record of recordsOf(rrset)) addWithAncestors(targetOf(record));
-    if (type !== Type.DNAME && (type !== Type.NS || name === origin)) continue;
-    for (const below of data.from(name)) {
-      if (!isWithin(below.name, name)) break;
-      names.add(below.name);
+    const hides = type === Type.DNAME || (type === Type.NS && name !== origin);
+    for (const rrset of data.from(name)) {
+      if (hides ? !isWithin(rrset.name, name) : rrset.name !== name) break;
+      names.add(rrset.name);
+      for (const record of recordsOf(rrset)) addWithAncestors(targetOf(record));
     }
   }
   return names;

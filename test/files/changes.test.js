@@ -117,6 +117,39 @@ describeWith(...VERIFIERS, "named-checkzone")("changing records", () => {
     expect(await change("shop", [["www", "A", "192.0.2.2"]])).toMatchObject({ changed: false });
   });
 
+  test("it warns of what it does to other names, once", async () => {
+    expect(
+      (
+        await change("away", [
+          ["sub", "NS", "ns.sub"],
+          ["ns.sub", "A", "192.0.2.53"],
+        ])
+      ).warnings,
+    ).toEqual([]);
+    expect(
+      (
+        await change("away", [
+          ["ns.sub", "A"],
+          ["d", "NS", "ns.other."],
+        ])
+      ).warnings,
+    ).toEqual([
+      expect.stringMatching(/^old.d.away.example A: .*occluded/),
+      expect.stringMatching(/^sub.away.example NS: missing glue/),
+    ]);
+    expect((await change("away", [["d", "NS", "ns2.other."]])).warnings).toEqual([]);
+  });
+
+  test("a precondition that is malformed is refused", async () => {
+    const name = parseName("none.shop.example");
+    for (const precondition of [
+      { kind: "rrset-exist", name, type: 1 },
+      { kind: "rrset-absent", name },
+    ]) {
+      await expect(change("shop", WWW, [precondition])).rejects.toMatchObject({ kind: "unfit" });
+    }
+  });
+
   test("a link stays a link", async () => {
     await change("away", WWW);
     expect([lstatSync(fileOf("away")).isSymbolicLink(), textOf("away")]).toEqual([
@@ -144,8 +177,8 @@ describeWith(...VERIFIERS, "named-checkzone")("changing records", () => {
     const { serial } = await server.status("shop.example");
     for (const [kind, holds, fails] of [
       ["serial", { serial }, { serial: serial - 1 }],
-      ["name-in-use", { name: there.name }, { name: absent.name }],
-      ["name-unused", { name: absent.name }, { name: there.name }],
+      ["name-in-use", there, absent],
+      ["name-unused", absent, { ...there, type: 1 }],
       ["rrset-exists", there, { ...there, type: 1 }],
       ["rrset-absent", { ...there, type: 1 }, there],
       ["rrset-equals", there, rrset("shop", ["alias", "CNAME", "other"])],
@@ -162,7 +195,7 @@ describeWith(...VERIFIERS, "named-checkzone")("changing records", () => {
     [[["www", "DS", `1 13 2 ${"ab".repeat(32)}`]], /not delegated/],
     [[["www.other.", "A", "192.0.2.1"]], /outside the zone/],
     [[["www", "NSEC", "www A"]], /made by signing/],
-    [[["d", "DNAME", "other."]], /old.d.busy.example A would be lost/],
+    [[["d", "DNAME", "other."]], /would be lost: old.d.busy.example A/],
     [[...WWW, ...WWW], /given twice/],
   ])("%j is refused as a file would be", async (rrsets, reason) => {
     await expect(change("busy", rrsets)).rejects.toMatchObject({

@@ -55,10 +55,14 @@ describeWithLab("npm", "tar")("built-in plugins that are copied out of the tree"
 
   beforeAll(async () => {
     await packedInto(project);
+    save(
+      join(project, "manual.ts"),
+      /```ts\n(.*?)```/s.exec(readFileSync(join(ROOT, "docs/writing-plugins.md"), "utf8"))[1],
+    );
     for (const name of COPIED) cpSync(join(ROOT, "src/plugins", name), join(project, name), { recursive: true });
   });
 
-  test("build against the packed package, and bootstrap a zone", async () => {
+  test("build against the packed package, as the manual's example does, and bootstrap a zone", async () => {
     expect(await typeCheck()).toMatchObject({ code: 0, stdout: "" });
     const program = join(project, "main.js");
     await build({

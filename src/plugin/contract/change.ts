@@ -11,7 +11,7 @@ export interface ChangeResult {
   readonly changed: boolean;
   /** The serial that has the change. Undefined if it is durable and cannot be published yet: `status` says why. */
   readonly serial: number | undefined;
-  /** What `signalbox check` would warn of at the changed names. */
+  /** The new warnings of `signalbox check` at the changed names, and above and below them. */
   readonly warnings: readonly string[];
 }
 

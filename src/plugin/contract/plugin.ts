@@ -40,6 +40,13 @@ export function definePlugin<S extends Shape = NoKeys, P extends Shape = NoKeys,
   return plugin as unknown as Plugin;
 }
 
+/** Infers the types of the call and the reply from the schemas. */
+export function defineRoute<Query, Body, Result, Context = Host>(
+  route: Route<Query, Body, Result, Context>,
+): Route<unknown, unknown, unknown, NoInfer<Context>> {
+  return route;
+}
+
 /** What the core calls on a plugin. Plugins are called in the order they are listed. */
 export interface Hooks {
   /** Makes the first offers, once every plugin has started, and withdraws restored zones that are gone. */

@@ -37,10 +37,3 @@ export interface MountedRoute extends Omit<Route, "handle"> {
   readonly plugin: string;
   handle(call: RouteCall): unknown;
 }
-
-/** Infers the types of the call and the reply from the schemas. */
-export function defineRoute<Query, Body, Result, Context>(
-  route: Route<Query, Body, Result, Context>,
-): Route<unknown, unknown, unknown, Context> {
-  return route;
-}

@@ -3,9 +3,12 @@ import { open, rm } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { ChangeRefusal, currentStamp, realPathOf, syncDirectory } from "signalbox/plugin";
 
+/** Files are dated by a coarse clock. Ours is dated back by more than a tick, so that any later write changes the date. */
+const CLOCK_TICK_MS = 20;
+
 /**
  * Replaces a file whole and durably, keeping its mode, its owner where that is allowed, and any link to it. `vet` is
- * called at the last moment, and may throw. Resolves with the new stamp.
+ * called at the last moment, and may throw. Resolves with the stamp of just these bytes.
  */
 export async function replaceFile(path: string, bytes: Uint8Array, vet: () => void): Promise<string> {
   const real = realPathOf(path);
@@ -13,6 +16,7 @@ export async function replaceFile(path: string, bytes: Uint8Array, vet: () => vo
   // Hidden, and named so that the next try clears what a crash has left.
   const temporary = join(dirname(real), `.change-${ino}.tmp`);
   let stamp: string;
+  let written: Stats;
   try {
     await rm(temporary, { force: true });
     const file = await open(temporary, "wx", 0o600);
@@ -20,13 +24,18 @@ export async function replaceFile(path: string, bytes: Uint8Array, vet: () => vo
       await file.writeFile(bytes);
       await file.chown(uid, gid).catch(() => file.chown(-1, gid).catch(() => {}));
       await file.chmod(mode & 0o777);
+      await file.utimes(new Date(), new Date(Date.now() - CLOCK_TICK_MS));
       await file.sync();
+      written = await file.stat();
     } finally {
       await file.close();
     }
     vet();
     renameSync(temporary, real);
     stamp = currentStamp(path);
+    // An edit that has come in since the rename must not pass for ours.
+    const now = statSync(path, { throwIfNoEntry: false });
+    if (now?.ino !== written.ino || now.size !== written.size || now.mtimeMs !== written.mtimeMs) stamp = "";
   } catch (error) {
     await rm(temporary, { force: true }).catch(() => {});
     const { syscall, code } = error as NodeJS.ErrnoException;
