@@ -76,10 +76,10 @@ describeWithLab("named")("docs/getting-secure.md", () => {
     const ns = OPERATOR_NS.map((host) => `${ZONE}.\t${OWN_NS_TTL}\tIN\tNS\t${host}`).join("\n");
     server.writeZone(ZONE, EXPORT.replace(/^.*\tNS\t.*$/m, ns));
     await untilStatus(/done +signed.*done +secondaries/s);
-    await untilStatus(/waiting +move .*ns1\.provider\.example/);
+    await untilStatus(/blocked +move .*ns1\.provider\.example/);
     expect(await run("signalbox ds shop.example")).toMatchObject({ code: 1 });
     await lab.delegate(ZONE, OPERATOR_NS, PARENT_NS_TTL);
-    await untilStatus(/done +cds-published/);
+    await untilLate(server, ZONE, "move", undefined);
     await old.stop();
     await untilStatus(/^shop.test: secure/);
     await untilValidated(lab, `www.${ZONE}`);
