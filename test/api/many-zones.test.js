@@ -24,6 +24,7 @@ async function serve(count) {
     now: () => Date.now() / 1000,
     isLoaded: () => host.loaded,
     alerts: () => [],
+    routes: () => [],
     traffic: () => ({ requests: {}, responses: {}, rateLimited: {} }),
     zones: () => zones.values(),
     zone: (origin) => zones.get(origin),

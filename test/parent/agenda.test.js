@@ -109,7 +109,7 @@ test.each([
     asked.push(fresh) && { rcode: 0, flags: fresh || isSound ? Flag.AD : 0, answers: [] };
   const survey = {
     resolve,
-    addressesOf: async () => ["192.0.2.1"],
+    locateNameservers: async () => ({ servers: [{ host, address: "192.0.2.1" }], unlocated: [] }),
     cached: async () => [],
     askAll: async () => ({ replies: [], failures: [], skipped: [] }),
   };

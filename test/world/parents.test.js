@@ -23,14 +23,18 @@ vi.setConfig({ maxConcurrency: 20 });
 /** Takes UDP on port 53 of `address`, and passes it on to `upstream` if there is one. Nothing takes TCP there. */
 async function udpOnly(address, upstream) {
   const socket = createSocket("udp4");
+  let isOpen = true;
   socket.on("message", (query, client) => {
     if (!upstream) return;
     const relay = createSocket("udp4").unref();
-    relay.once("message", (reply) => socket.send(reply, client.port, client.address, () => relay.close()));
+    relay.once("message", (reply) => isOpen && socket.send(reply, client.port, client.address, () => relay.close()));
     relay.send(query, 53, upstream.address);
   });
   await once(socket.bind(53, address), "listening");
-  defer(() => socket.close());
+  defer(() => {
+    isOpen = false;
+    socket.close();
+  });
 }
 
 describeWithLab("ip")("parents and nameservers as they are", { concurrent: true, timeout: 300_000 }, () => {
