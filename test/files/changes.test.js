@@ -31,6 +31,7 @@ describeWith(...VERIFIERS, "named-checkzone")("changing records", () => {
     "zones/one.example.zone": zoneText("$INCLUDE common.inc"),
     "zones/two.example.zone": zoneText("$INCLUDE common.inc"),
     "zones/common.inc": "www A 192.0.2.1\n",
+    outside: zoneText(BODY),
     "zones/store/away": zoneText(BODY),
   });
   const fileOf = (zone) => join(base, "zones", `${zone}.example.zone`);
@@ -63,6 +64,7 @@ describeWith(...VERIFIERS, "named-checkzone")("changing records", () => {
 
   beforeAll(async () => {
     chmodSync(fileOf("shop"), 0o640);
+    symlinkSync("../outside", fileOf("out"));
     symlinkSync("store/away", fileOf("away"));
     symlinkSync("real.example.zone", fileOf("twin"));
     const primary = await Signalbox.start({
@@ -224,6 +226,7 @@ describeWith(...VERIFIERS, "named-checkzone")("changing records", () => {
       ["one", /other zones are read from common.inc/],
       ["real", /other zones are read from/],
       ["twin", /other zones are read from/],
+      ["out", /link out of the zones directory/],
       ["copy", /primary/],
       ["_signal.ns1.operator", /signal plugin, which takes no changes/],
     ]) {
@@ -236,7 +239,7 @@ describeWith(...VERIFIERS, "named-checkzone")("changing records", () => {
       );
     }
     await expect(change("none", WWW)).rejects.toMatchObject({ kind: "no-zone" });
-    for (const zone of ["locked", "linked", "real"]) expect(textOf(zone)).toBe(zoneText(BODY));
+    for (const zone of ["locked", "linked", "real", "out"]) expect(textOf(zone)).toBe(zoneText(BODY));
     expect(readdirSync(join(base, "zones")).filter((name) => name.startsWith("."))).toEqual([]);
   });
 

@@ -44,6 +44,21 @@ test("a new zone and its later looks pass a backlog of 100,000, of which few run
   expect(started.filter((origin) => origin !== NEW)).toHaveLength(16);
 });
 
+test("a new zone passes the overdue repeats of other new zones", async () => {
+  const { agenda, running, finish } = world();
+  const others = zones(40);
+  for (const origin of others) agenda.hurry(origin);
+  const waiting = new Set(others);
+  await eventually(() => {
+    for (const origin of [...running.keys()]) if (waiting.delete(origin)) finish(origin, now() - 60);
+    expect([waiting.size, running.size]).toEqual([0, 16]);
+  });
+  agenda.hurry(NEW);
+  expect(agenda.next(NEW)).toBeCloseTo(now(), -1);
+  finish([...running.keys()][0]);
+  await eventually(() => expect(running.has(NEW)).toBe(true));
+});
+
 test("after a mass change the latest zone waits behind few, and none is forgotten", async () => {
   const all = [...zones(5000), NEW];
   const order = [];

@@ -1,5 +1,6 @@
-import { basename } from "node:path";
-import { ChangeRefusal, type CheckedChange, displayName } from "signalbox/plugin";
+import { lstatSync } from "node:fs";
+import { basename, sep } from "node:path";
+import { ChangeRefusal, type CheckedChange, displayName, realPathOf } from "signalbox/plugin";
 import { type FilesHost, requestFor } from "./host.ts";
 import { replaceFile } from "./replace.ts";
 import { decodeReading, encodeReading, isCurrent } from "./stamp.ts";
@@ -33,6 +34,10 @@ export async function writeChange(
   if (isShared(edit.path)) {
     const text = `other zones are read from ${basename(edit.path)} too, so it is not changed`;
     throw new ChangeRefusal("read-only", text, "Give the zone a file of its own.");
+  }
+  if (lstatSync(edit.path).isSymbolicLink() && !realPathOf(edit.path).startsWith(realPathOf(root) + sep)) {
+    const text = `${basename(edit.path)} is a link out of the zones directory, which a change does not follow`;
+    throw new ChangeRefusal("read-only", text, "Name the file itself under `zones` in the configuration.");
   }
   const written = await replaceFile(edit.path, edit.bytes, vet);
   const files = edit.reading.files.map((file) => (file.path === edit.path ? { ...file, stamp: written } : file));

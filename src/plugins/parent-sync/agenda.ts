@@ -1,10 +1,12 @@
-import type { Host, Job, Name } from "signalbox/plugin";
+import { type Host, type Job, type Name, Turns } from "signalbox/plugin";
 
 const CONCURRENCY = 16;
 /** When more zones than this change at once, the earlier ones join the routine, so the latest never waits long. */
-const MAX_PROMPT = 256;
+export const MAX_PROMPT = 256;
 /** How long after a change a zone stays ahead of the routine. */
 const PROMPT_SECONDS = 3600;
+/** A time that puts a first look ahead of the other changed zones' repeats, which may be overdue. */
+const AT_ONCE = 0;
 
 type Look = (origin: Name) => Promise<number | undefined>;
 
@@ -15,7 +17,7 @@ export class Agenda {
   readonly #prompt: Job;
   /** When they changed, oldest first. */
   readonly #changed = new Map<Name, number>();
-  readonly #turns = new Map<Name, Promise<unknown>>();
+  readonly #turns = new Turns<Name>();
 
   constructor(host: Pick<Host, "job" | "now">, look: Look) {
     this.#now = () => host.now();
@@ -33,7 +35,7 @@ export class Agenda {
   hurry(origin: Name): void {
     this.cancel(origin);
     this.#changed.set(origin, this.#now());
-    this.wake(origin);
+    this.wake(origin, AT_ONCE);
     if (this.#changed.size <= MAX_PROMPT) return;
     const [oldest] = this.#changed.keys();
     const time = this.next(oldest);
@@ -48,21 +50,14 @@ export class Agenda {
   }
 
   next(origin: Name): number | undefined {
-    return this.#prompt.next(origin) ?? this.#routine.next(origin);
+    const time = this.#prompt.next(origin) ?? this.#routine.next(origin);
+    return time === AT_ONCE ? this.#now() : time;
   }
 
   /** Runs `look` as soon as no other look at the zone is under way, and plans the next by its result. */
   async runNow(origin: Name, look: Look): Promise<undefined> {
-    const before = this.#turns.get(origin) ?? Promise.resolve();
-    const run = before.then(() => look(origin));
-    const turn = run.catch(() => {});
-    this.#turns.set(origin, turn);
-    try {
-      const next = await run;
-      if (next !== undefined) this.wake(origin, next);
-    } finally {
-      if (this.#turns.get(origin) === turn) this.#turns.delete(origin);
-    }
+    const next = await this.#turns.take(origin, () => look(origin));
+    if (next !== undefined) this.wake(origin, next);
     return undefined;
   }
 }

@@ -1,5 +1,5 @@
 import { definePlugin, type Hooks, type Name, Refusal, setting, type Version, z } from "signalbox/plugin";
-import { Agenda } from "./agenda.ts";
+import { Agenda, MAX_PROMPT } from "./agenda.ts";
 import { defineNotify } from "./cli.ts";
 import { contributeCsync } from "./csync.ts";
 import { noticesOf, type ZoneState } from "./progress.ts";
@@ -21,7 +21,9 @@ function start(host: SyncHost): Hooks {
     reconciler.run(origin).catch((error) => (host.stopping.aborted ? undefined : Promise.reject(error))),
   );
   const hasResolver = (): boolean => reconciler.hasResolver;
-  const soon = (origin: Name): void => (host.isLoaded() ? agenda.hurry(origin) : agenda.wake(origin));
+  // A first start publishes every zone. A restart publishes only a few, which are as new as any that come later.
+  let early = host.zones()[Symbol.iterator]().next().done ? 0 : MAX_PROMPT;
+  const soon = (origin: Name): void => (host.isLoaded() || early-- > 0 ? agenda.hurry(origin) : agenda.wake(origin));
   const summary = ({ origin, image }: Version): string => fingerprint.all(wishesOf(origin, image));
   const wakeAll = (): void => {
     if (!hasResolver()) {
