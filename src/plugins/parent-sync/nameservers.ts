@@ -146,7 +146,7 @@ export function holdersAmong(servers: readonly Nameserver[], ours: Pick<Ours, "h
 }
 
 /** Whether the zone is delegated, and only to servers that are not known to serve it with our key. */
-export function isUnserved(servers: readonly Nameserver[]): boolean {
+function isUnserved(servers: readonly Nameserver[]): boolean {
   const named = servers.filter(({ isNamed }) => isNamed);
   return named.length > 0 && !named.some((server) => isOurs(server) || server.kind === "partner");
 }
