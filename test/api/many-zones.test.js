@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { Service } from "../../src/plugins/api/service.ts";
 import { settings } from "../../src/plugins/api/settings.ts";
+import { events } from "../../src/plugins/events/index.ts";
 import { displayName, parseName } from "../../src/wire/name.ts";
 import { defer, eventually } from "../support/tools.js";
 import { Api } from "./support.js";
@@ -24,7 +25,7 @@ async function serve(count) {
     now: () => Date.now() / 1000,
     isLoaded: () => host.loaded,
     alerts: () => [],
-    routes: () => [],
+    routes: () => events.routes().map((route) => ({ ...route, handle: (call) => route.handle(call, host) })),
     traffic: () => ({ requests: {}, responses: {}, rateLimited: {} }),
     zones: () => zones.values(),
     zone: (origin) => zones.get(origin),
