@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { getRawAsset } from "node:sea";
 import { getEnvironmentData, setEnvironmentData } from "node:worker_threads";
-import { Refusal } from "../../src/plugin/contract/plugin.ts";
+import { Refusal } from "../../src/plugin/contract/refusal.ts";
 
 /**
  * Loads a native addon out of the executable. The system loads only files, so it is written to one in a private
